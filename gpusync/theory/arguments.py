@@ -1,0 +1,80 @@
+"""Checks on the arguments that every formula shares."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpusync.errors import InputError
+
+Array = NDArray[np.float64]
+
+MODELS = ("scrambler", "additive", "erdos-renyi")
+WINDOWS = ("size", "fixed")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A model and its parameters."""
+
+    model: str = "scrambler"
+    coupling: float = 1.0
+    window: str = "size"
+    leak: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.model not in MODELS:
+            raise InputError(f"There is no model {self.model!r}. Use {', '.join(MODELS)}.")
+        if self.window not in WINDOWS:
+            raise InputError(f"There is no window {self.window!r}. Use size or fixed.")
+        if not (isinstance(self.coupling, Real) and 0 < self.coupling < math.inf):
+            raise InputError(f"coupling must be a finite number above 0, not {self.coupling!r}.")
+        if not (isinstance(self.leak, Real) and -math.inf < self.leak < 1):
+            raise InputError(f"leak must be a finite number below 1, not {self.leak!r}.")
+        if self.model != "scrambler":
+            for name in ("coupling", "window", "leak"):
+                if getattr(self, name) != getattr(Variant, name):
+                    raise InputError(
+                        f"The {self.model} model has no {name}. Leave it out, or use the scrambler."
+                    )
+
+    @property
+    def threshold(self) -> float:
+        """The p at which a giant cluster appears."""
+        return 0.5 if self.model == "erdos-renyi" else 1.0
+
+
+def fractions(p: ArrayLike) -> Array:
+    values = _numbers(p, "p")
+    outside = ~((values >= 0) & (values <= 1))
+    if outside.any():
+        raise InputError(f"p is merges / N and must lie in [0, 1], not {values[outside][0]:g}.")
+    return values
+
+
+def whole_numbers(numbers: ArrayLike, name: str, least: int) -> NDArray[np.int64]:
+    values = _numbers(numbers, name)
+    wrong = ~((values >= least) & (values <= 2**53) & (values == np.floor(values)))
+    if wrong.any():
+        raise InputError(
+            f"{name} must be a whole number from {least} to 2^53, not {values[wrong][0]:g}."
+        )
+    return values.astype(np.int64)
+
+
+def whole_number(number: int, name: str, least: int) -> int:
+    value = whole_numbers(number, name, least)
+    if value.ndim:
+        raise InputError(f"{name} must be one number. Make one call for each value.")
+    return int(value)
+
+
+def _numbers(values: ArrayLike, name: str) -> Array:
+    try:
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{name} must be a number or an array of numbers, not {values!r}."
+        ) from None

@@ -1,0 +1,68 @@
+"""Exact sums of terms a·u^m·e^(bu), the form every moment takes in u = −ln(1 − p/p_c)."""
+
+import decimal
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
+
+Rational = Fraction | int
+
+
+class ExponentialSum:
+    """``terms`` maps (b, m) to a. All three are exact, since the terms cancel heavily."""
+
+    def __init__(self, terms: Iterable[tuple[tuple[Rational, int], Rational]] = ()) -> None:
+        self.terms: dict[tuple[Rational, int], Rational] = defaultdict(int)
+        for key, amplitude in terms:
+            self.terms[key] += amplitude
+
+    @classmethod
+    def term(cls, amplitude: Rational, rate: Rational = 0) -> "ExponentialSum":
+        return cls([((rate, 0), amplitude)])
+
+    @classmethod
+    def total(cls, sums: Iterable["ExponentialSum"]) -> "ExponentialSum":
+        return cls(item for one in sums for item in one.terms.items())
+
+    def __mul__(self, other: "ExponentialSum | Rational") -> "ExponentialSum":
+        factor = other if isinstance(other, ExponentialSum) else self.term(other)
+        return ExponentialSum(
+            ((rate + other_rate, power + other_power), amplitude * other_amplitude)
+            for (rate, power), amplitude in self.terms.items()
+            for (other_rate, other_power), other_amplitude in factor.terms.items()
+        )
+
+    def drive(self, growth: Rational) -> "ExponentialSum":
+        """The solution of M′ = growth·M + self with M(0) = 1."""
+        terms: list[tuple[tuple[Rational, int], Rational]] = [((growth, 0), 1)]
+        for (rate, power), amplitude in self.terms.items():
+            if rate == growth:
+                terms.append(((rate, power + 1), Fraction(amplitude, power + 1)))
+                continue
+            for lower in range(power, -1, -1):  # integration by parts
+                amplitude = Fraction(amplitude, rate - growth)
+                terms.append(((rate, lower), amplitude))
+                if lower:
+                    amplitude *= -lower
+            terms.append(((growth, 0), -amplitude))
+        return ExponentialSum(terms)
+
+    def at(self, fractions: Iterable[float]) -> list[float]:
+        """The values at u = −ln(1 − fraction), with enough digits to outlast the cancellation."""
+        largest = max(abs(amplitude) for amplitude in self.terms.values())
+        digits = 40 + math.ceil(math.log10(math.ceil(largest)))
+        with decimal.localcontext(decimal.Context(prec=digits, Emax=decimal.MAX_EMAX)):
+            terms = [(_decimal(a), _decimal(b), m) for (b, m), a in self.terms.items()]
+            values = []
+            for fraction in fractions:
+                u = -(1 - Decimal(fraction)).ln()
+                values.append(
+                    float(sum(a * (b * u).exp() * (u**m if m else 1) for a, b, m in terms))
+                )
+        return values
+
+
+def _decimal(value: Rational) -> Decimal:
+    return Decimal(value.numerator) / Decimal(value.denominator)
