@@ -1,6 +1,17 @@
 """What is known exactly about the models. docs/theory.md has the formulas."""
 
 from gpusync.theory.clock import mean_time, time_std
+from gpusync.theory.clusters import additive_counts, cluster_density, giant_fraction
 from gpusync.theory.moments import moment, moment_exponent
+from gpusync.theory.scaling import exponents
 
-__all__ = ["mean_time", "moment", "moment_exponent", "time_std"]
+__all__ = [
+    "additive_counts",
+    "cluster_density",
+    "exponents",
+    "giant_fraction",
+    "mean_time",
+    "moment",
+    "moment_exponent",
+    "time_std",
+]

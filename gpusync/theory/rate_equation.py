@@ -1,0 +1,126 @@
+"""The scrambler's rate equation, solved through its generating function on a circle.
+
+With h(z) = Σ (c_s/c) e^(sz), u = −ln c and coupling κ, the equation is
+κ ∂h/∂u = h(z + κc(h − 1)) − h. An FFT turns values on a circle |e^z| < 1 back into sizes.
+Its rounding error is the same for every coefficient, so we follow h″, whose coefficients
+s² c_s/c span far fewer decades than those of h.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusync.errors import InputError
+from gpusync.theory.arguments import Array, Variant
+
+Complex = NDArray[np.complex128]
+
+LARGEST_SIZE = 100_000
+
+_ALIASING = 1e-14  # radius^points: the weight with which larger sizes fold onto ours
+_NEGLIGIBLE = 40.0  # terms below e^−40 are left out of a sum
+_NOISE_FLOOR = 1e-9  # as a fraction of the norm of the weighted coefficients
+
+
+def solve(largest: int, p: Array, variant: Variant) -> Array:
+    """c_s for s = 1..largest (columns) at each ascending p in (0, 1) (rows). NaN is noise."""
+    from scipy.integrate import solve_ivp
+
+    if largest > LARGEST_SIZE:
+        raise InputError(
+            f"The rate equation is solved up to size {LARGEST_SIZE:,}, not {largest:,}, since its "
+            "cost grows as the square of the size. Ask for smaller sizes."
+        )
+    circle = _Circle(largest, variant)
+    # Neighbouring floats p can share one u.
+    times, row = np.unique(-np.log1p(-p), return_inverse=True)
+    start = np.zeros(circle.sizes.size)
+    start[0] = circle.weights[0]
+    roughness = max(1.0, 1 / variant.coupling)
+    solution = solve_ivp(
+        circle.rate,
+        (0.0, times[-1]),
+        start,
+        method="DOP853",
+        t_eval=times,
+        rtol=1e-10,
+        atol=1e-16 * roughness,
+    )
+    if not solution.success:
+        raise InputError(
+            f"The rate equation cannot be integrated at coupling {variant.coupling:g} "
+            f"({solution.message}). Use a coupling nearer 1."
+        )
+    weighted = solution.y.T
+    # Rounding errors enter through the rate, so they build up with time.
+    scale = np.linalg.norm(weighted, axis=1) * np.minimum(times * roughness, roughness)
+    weighted[weighted <= _NOISE_FLOOR * scale[:, None]] = np.nan
+    return (weighted / circle.weights)[row, :largest] * (1 - p[:, None])
+
+
+class _Circle:
+    """The state is weights·c_s/c, where weights = s²·radius^s."""
+
+    def __init__(self, largest: int, variant: Variant) -> None:
+        from scipy.fft import next_fast_len
+
+        self.variant = variant
+        self.sizes = np.arange(1.0, max(largest, 256) + 1)
+        self.points = next_fast_len(4 * self.sizes.size, real=True)
+        log_radius = math.log(_ALIASING) / self.points
+        self.weights = self.sizes**2 * np.exp(log_radius * self.sizes)
+        self.z = log_radius - 2j * np.pi * np.arange(self.points // 2 + 1) / self.points
+
+    def rate(self, u: float, state: Array) -> Array:
+        coupling = self.variant.coupling
+        reach = coupling * math.exp(-u)
+        series = np.zeros((3, self.points))
+        series[:, 1 : state.size + 1] = state / self.sizes**2, state / self.sizes, state
+        h, slope, curve = np.fft.rfft(series)
+        # |h| ≤ 1, but a trial step of the integrator may overshoot.
+        shift = reach * (np.minimum(h.real - 1, 0) + 1j * h.imag)
+        if self.variant.window == "fixed":  # κc ∂h/∂u = h (e^shift − 1)
+            change = curve * np.expm1(shift) / reach
+            change += np.exp(shift) * (2 * slope**2 + h * (curve + reach * slope**2))
+        else:
+            second = state / self.weights * self.sizes**2
+            outer = _power_sums(np.stack([second / self.sizes, second]), self.z + shift)
+            change = (outer[1] * (1 + reach * slope) ** 2 + outer[0] * reach * curve - curve) / (
+                coupling
+            )
+        return np.fft.irfft(change, self.points)[1 : state.size + 1]
+
+
+def _power_sums(coefficients: Array, x: Complex) -> Complex:
+    """Σ_s coefficients[:, s − 1] e^(sx) at each x, where Re x < 0.
+
+    Writing s = a + stride·b makes the sum over a one matrix product.
+    """
+    rows, terms = coefficients.shape
+    sums = np.empty((rows, x.size), dtype=np.complex128)
+    for start in range(0, x.size, 512):
+        part = x[start : start + 512]
+        needed = min(terms, math.ceil(_NEGLIGIBLE / -part.real.max()))
+        stride = math.ceil(math.sqrt(rows * needed))
+        strides = math.ceil(needed / stride)
+        table = np.zeros((rows, strides * stride))
+        table[:, :needed] = coefficients[:, :needed]
+        near = _powers(part, stride) * np.exp(part)
+        inner = (table.reshape(-1, stride) @ near.view(np.float64)).view(np.complex128)
+        far = _powers(stride * part, strides)
+        sums[:, start : start + 512] = (inner.reshape(rows, strides, -1) * far).sum(axis=1)
+    return sums
+
+
+def _powers(x: Complex, count: int) -> Complex:
+    """e^(jx) for j = 0..count − 1, by doubling."""
+    powers = np.ones((count, x.size), dtype=np.complex128)
+    factor = np.exp(x)
+    done = 1
+    while done < count:
+        more = min(done, count - done)
+        np.multiply(powers[:more], factor, out=powers[done : done + more])
+        factor *= factor
+        done += more
+    return powers
