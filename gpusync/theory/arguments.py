@@ -71,6 +71,17 @@ def whole_number(number: int, name: str, least: int) -> int:
     return int(value)
 
 
+def check_shapes(**arrays: np.ndarray) -> None:
+    shapes = [array.shape for array in arrays.values()]
+    try:
+        np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise InputError(
+            f"{' and '.join(arrays)} must broadcast, but their shapes are {shapes}. "
+            "For a table of every pair, make one a column with [:, None]."
+        ) from None
+
+
 def _numbers(values: ArrayLike, name: str) -> Array:
     try:
         return np.asarray(values, dtype=np.float64)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpusync.theory.arguments import Array, Variant, fractions, whole_numbers
+from gpusync.theory.arguments import Array, Variant, check_shapes, fractions, whole_numbers
 
 
 @np.errstate(divide="ignore", over="ignore")
@@ -27,6 +27,8 @@ def time_std(
     """
     Variant("scrambler", coupling, window, leak)
     u = np.abs(np.log1p(-fractions(p)))
+    n = whole_numbers(n, "n", 2)
+    check_shapes(p=u, n=n)
 
     def integral(power: float) -> Array:
         """Of c^−power, from 0 to p."""
@@ -36,4 +38,4 @@ def time_std(
         variance = integral(2) + (3 * integral(3) + integral(4) / coupling) / coupling
     else:
         variance = integral(3 + coupling) / coupling + np.square(1 + 1 / coupling) * integral(2)
-    return np.sqrt(variance / whole_numbers(n, "n", 2)) / (1 - leak)
+    return np.sqrt(variance / n) / (1 - leak)

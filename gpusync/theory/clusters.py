@@ -5,7 +5,14 @@ from numpy.typing import ArrayLike
 
 from gpusync.errors import InputError
 from gpusync.theory import rate_equation
-from gpusync.theory.arguments import Array, Variant, fractions, whole_number, whole_numbers
+from gpusync.theory.arguments import (
+    Array,
+    Variant,
+    check_shapes,
+    fractions,
+    whole_number,
+    whole_numbers,
+)
 
 
 def cluster_density(
@@ -25,6 +32,7 @@ def cluster_density(
 
     variant = Variant(model, coupling, window, leak)
     s, p = whole_numbers(s, "s", 1), fractions(p)
+    check_shapes(s=s, p=p)
     if model == "scrambler":
         s, p = np.broadcast_arrays(s, p)
         density = np.where(s == 1, _singletons(p, variant), 0.0)
@@ -60,6 +68,7 @@ def additive_counts(s: ArrayLike, merges: ArrayLike, n: int) -> Array:
 
     n = whole_number(n, "n", 2)
     s, merges = whole_numbers(s, "s", 1), whole_numbers(merges, "merges", 0)
+    check_shapes(s=s, merges=merges)
     if (merges >= n).any():
         raise InputError(f"N = {n} allows at most {n - 1} merges, not {merges.max()}.")
     part = np.minimum(s, n - 1).astype(np.float64)

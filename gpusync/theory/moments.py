@@ -63,7 +63,7 @@ def moment_exponent(
     leak: float = 0.0,
 ) -> float:
     """γ_k in M_k ∝ (p_c − p)^−γ_k: 2^k − 1 with the defaults."""
-    variant = Variant(model, coupling, window, leak)
+    Variant(model, coupling, window, leak)
     k = whole_number(k, "k", 2)
     if model == "erdos-renyi":
         return 2.0 * k - 3
@@ -71,9 +71,10 @@ def moment_exponent(
         return 2.0 * (k - 1)
     if window == "fixed":
         return k - 1.0
-    if k * math.log1p(coupling) - min(0.0, math.log(coupling)) > _LOG_LARGEST_FLOAT:
-        return math.inf
-    return float(_growth(k, variant))
+    with np.errstate(over="ignore"):
+        rise = np.expm1(k * np.log1p(coupling)) if coupling < 1 else np.power(1.0 + coupling, k) - 1
+        # At weak coupling the lower moments drive M_k faster than it grows by itself.
+        return float(2 + coupling if k == 2 else max(rise / coupling, (k - 1) * (2 + coupling)))
 
 
 def _exact(value: float) -> Rational:

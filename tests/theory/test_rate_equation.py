@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.special import expi
+
+from gpusync import theory
+from gpusync.theory import rate_equation
+from gpusync.theory.arguments import Variant
+
+
+def direct_sums(largest, p, coupling, window):
+    """The rate equation as written. Its gain adds only positive terms, so it has no noise floor."""
+    sizes = np.arange(1, largest + 1)
+    reach = coupling * (sizes if window == "size" else np.ones(largest))
+
+    def rate(q, density):
+        c = 1 - q
+        # absorbed[i, m]: the chance that a firer of size i + 1 absorbs a mass of m
+        absorbed = np.zeros((largest, largest))
+        absorbed[:, 0] = np.exp(-reach * c)
+        for m in range(1, largest):
+            absorbed[:, m] = reach / m * (absorbed[:, m - 1 :: -1][:, :m] @ (sizes * density)[:m])
+        gain = np.zeros(largest)
+        for i in range(largest):
+            gain[i:] += density[i] * absorbed[i, : largest - i]
+        merges = coupling * (1 if window == "size" else c)
+        return (gain - density * (1 + merges)) / (c * merges)
+
+    start = 1.0 * (sizes == 1)
+    return solve_ivp(rate, (0, p), start, method="DOP853", rtol=1e-10, atol=1e-26).y[:, -1]
+
+
+@pytest.mark.parametrize("largest", [256, 700])
+def test_matches_the_reference(reference, largest):
+    rows = reference("rate_equation")["rows"]
+    table = theory.cluster_density(np.arange(1, largest + 1), [[row["p"]] for row in rows])
+    for row, density in zip(rows, table, strict=True):
+        sizes = np.array(list(row["c_s"]), dtype=int)
+        np.testing.assert_allclose(density[sizes - 1], list(row["c_s"].values()), rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("p", "coupling", "window"),
+    [(0.001, 1, "size"), (0.05, 0.2, "size"), (1e-5, 2, "size"), (0.1, 1, "fixed")],
+)
+def test_the_far_tail_is_missing_and_the_rest_is_right(p, coupling, window):
+    density = theory.cluster_density(np.arange(1, 81), p, coupling=coupling, window=window)
+    exact = direct_sums(80, p, coupling, window)
+    missing = np.isnan(density)
+    assert missing.any()
+    assert exact[missing].max() < 1e-11
+    np.testing.assert_allclose(density[~missing], exact[~missing], rtol=1e-6)
+
+
+@pytest.mark.parametrize("window", ["size", "fixed"])
+@pytest.mark.parametrize("coupling", [0.5, 1, 3])
+def test_the_closed_form_of_singletons_solves_it(coupling, window):
+    p = np.array([0.1, 0.6, 0.95])
+    solved = rate_equation.solve(1, p, Variant(coupling=coupling, window=window))[:, 0]
+    closed = theory.cluster_density(1, p, coupling=coupling, window=window)
+    np.testing.assert_allclose(closed, solved, rtol=1e-8)
+
+
+def test_default_singletons():
+    assert theory.cluster_density(1, 0.5) == pytest.approx(np.exp(expi(-1) - expi(-0.5)) / 4)
+
+
+@pytest.mark.parametrize("model", ["scrambler", "additive", "erdos-renyi"])
+def test_the_ends_of_the_range(model):
+    table = theory.cluster_density([1, 2, 9], [[0], [1]], model=model)
+    assert table.tolist() == [[1, 0, 0], [0, 0, 0]]
+
+
+def test_p_may_repeat_and_come_in_any_order():
+    a, b, c = theory.cluster_density(2, [0.5, 0.1, 0.5])
+    assert (a, b) == pytest.approx((0.0639355134, 0.0312043763))
+    assert a == c
