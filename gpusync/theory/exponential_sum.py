@@ -51,8 +51,10 @@ class ExponentialSum:
 
     def at(self, fractions: Iterable[float]) -> list[float]:
         """The values at u = −ln(1 − fraction), with enough digits to outlast the cancellation."""
-        largest = max(abs(amplitude) for amplitude in self.terms.values())
-        digits = 40 + math.ceil(math.log10(math.ceil(largest)))
+        largest = max(
+            abs(amplitude.numerator) // amplitude.denominator for amplitude in self.terms.values()
+        )
+        digits = 40 + math.ceil(math.log10(largest + 1))
         with decimal.localcontext(decimal.Context(prec=digits, Emax=decimal.MAX_EMAX)):
             terms = [(_decimal(a), _decimal(b), m) for (b, m), a in self.terms.items()]
             values = []

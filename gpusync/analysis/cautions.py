@@ -1,0 +1,50 @@
+"""When a number should not be trusted. docs/analysis.md gives the reasons."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpusync import theory
+from gpusync.analysis.run import Run
+from gpusync.running_moments import Array
+
+FEW_REPLICAS = "few-replicas"
+FEW_CARRIERS = "few-carriers"
+FINITE_SIZE = "finite-size"
+
+LEAST_REPLICAS = 30
+LEAST_CARRIERS = 10
+MARGIN = 100
+
+MEANINGS = {
+    FEW_REPLICAS: f"under {LEAST_REPLICAS} replicas, so the error is itself uncertain",
+    FEW_CARRIERS: f"under {LEAST_CARRIERS} replicas carry the variance, so the error may be low",
+    FINITE_SIZE: "N is too small here for the infinite-N theory to apply",
+}
+
+
+def carrying_share(run: Run, k: int) -> Array:
+    """M_(k+1) / (N M_k): the size that carries M_k, over N. Finite N shifts M_k by about this."""
+    low, high = (theory.moment(j, run.exact_p, **asdict(run.variant)) for j in (k, k + 1))
+    return high / np.where(np.isfinite(high), low, 1.0) / run.n
+
+
+def large_enough(run: Run, k: int = 1) -> NDArray[np.bool_]:
+    """At each snapshot, whether the infinite-N theory of M_k applies; k = 1 stands for all else."""
+    if run.variant.model != "erdos-renyi":
+        return carrying_share(run, k) * MARGIN <= 1
+    outside_window = run.n * np.abs(1 - 2 * run.exact_p) ** 3 >= MARGIN
+    if k == 1:  # the giant aside, the two sides of the threshold are alike
+        return outside_window & (run.n - run.merges >= MARGIN)
+    return outside_window & (carrying_share(run, k) * MARGIN <= 1)
+
+
+def label(run: Run, carriers: ArrayLike, large: ArrayLike) -> NDArray[Any]:
+    """For each number, the names of its cautions, separated by spaces."""
+    enough = run.replicas >= LEAST_REPLICAS
+    few_carriers = enough & (np.asarray(carriers) < LEAST_CARRIERS)
+    first = FEW_CARRIERS if enough else FEW_REPLICAS
+    texts = np.array(["", first, FINITE_SIZE, f"{first} {FINITE_SIZE}"], dtype=object)
+    return texts[(few_carriers | (not enough)) + 2 * ~np.asarray(large)]

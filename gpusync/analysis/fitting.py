@@ -1,0 +1,164 @@
+"""What all the fits share: the window, the error, and how far the value moves with the window."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusync.analysis import cautions
+from gpusync.analysis.jackknife import Resampled
+from gpusync.analysis.run import Run
+from gpusync.running_moments import Array
+
+Mask = NDArray[np.bool_]
+Window = tuple[float, float]
+# (points to use, rows of data at those points, their errors) → the exponent of each row, and
+# the residuals of row 0 with the number of parameters fitted
+Solver = Callable[[Mask, Array, Array], tuple[Array, Array, int]]
+
+WINDOW_DEPENDENT = "window-dependent"
+NOT_ASYMPTOTIC = "not-asymptotic"
+POOR_FIT = "poor-fit"
+SIGNIFICANT = 3.0
+WORST_QUALITY = 3.0
+
+MEANINGS = {
+    WINDOW_DEPENDENT: "a narrower window moves the value by more than noise would",
+    NOT_ASYMPTOTIC: "the same fit to the exact infinite-N curve misses the exponent too",
+    POOR_FIT: f"χ² per degree of freedom is above {WORST_QUALITY:g}",
+}
+
+
+class UnfittableError(Exception):
+    """The data cannot give this exponent. The message says what would."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The caller's choices. None leaves one to the fit's own rule."""
+
+    window: Window | None
+    p: float | None
+    corrections: bool
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Points that could enter a fit, one an element of each vector."""
+
+    runs: list[Run]
+    logs: Resampled
+    exact: Array  # the logs at infinite N, or NaN
+    carriers: Array
+    large: Mask  # where N is large enough
+    variable: str  # what the window bounds
+    position: Array  # that variable at each point
+    inside: Mask
+    rule: str
+    where: str
+    solve: Solver
+    across: Array | None = None  # a collapse's other variable, which the drift also narrows
+
+
+def within(values: Array, window: Window) -> Mask:
+    return (values >= window[0]) & (values <= window[1])
+
+
+def corrected(rule: str, terms: Iterable[str]) -> str:
+    names = ", ".join(terms)
+    return f"{rule}; with correction terms in {names}" if names else f"{rule}; no correction terms"
+
+
+def linear_solver(columns: Array) -> Solver:
+    """Weighted least squares. The exponent multiplies ``columns[0]``."""
+
+    def solve(use: Mask, rows: Array, errors: Array) -> tuple[Array, Array, int]:
+        design = columns[:, use].T
+        if use.sum() < design.shape[1] or not np.isfinite(design).all():
+            raise UnfittableError
+        design = design / np.append(1, np.abs(design[:, 1:]).max(axis=0))  # for the conditioning
+        fitted = np.linalg.lstsq(design / errors[:, None], (rows / errors).T)[0]
+        return fitted[0], rows[0] - design @ fitted[:, 0], design.shape[1]
+
+    return solve
+
+
+def fit(problem: Problem, predicted: float) -> dict[str, Any]:
+    errors = problem.logs.error
+    use = problem.inside & (errors > 0)
+    try:
+        estimate, residuals, parameters = _estimate(problem, use)
+    except UnfittableError:
+        raise UnfittableError(
+            f"the usable points ({use.sum()}) do not fix it. The window is {problem.rule}. "
+            "Use larger N, more replicas or more values of p."
+        ) from None
+    error = float(estimate.error)
+    freedom = residuals.size - parameters
+    quality = np.sum((residuals / errors[use]) ** 2) / freedom if freedom else np.nan
+    shifts = _shifts(problem, use, estimate)
+    moves = [(abs(float(shift.value)), float(shift.error)) for shift in shifts]
+    drift, drift_error = max(moves, default=(np.nan, np.nan))
+    expected = _expected(problem, use)
+    flags = {
+        cautions.FEW_REPLICAS: min(run.replicas for run in problem.runs) < cautions.LEAST_REPLICAS,
+        cautions.FEW_CARRIERS: (problem.carriers[use] < cautions.LEAST_CARRIERS).any(),
+        cautions.FINITE_SIZE: not problem.large[use].all(),
+        WINDOW_DEPENDENT: any(move > SIGNIFICANT * noise for move, noise in moves),
+        NOT_ASYMPTOTIC: abs(expected - predicted) > error,
+        POOR_FIT: quality > WORST_QUALITY,
+    }
+    return {
+        "value": float(estimate.value),
+        "error": error,
+        "drift": drift,
+        "drift_error": drift_error,
+        "expected": expected,
+        "quality": float(quality),
+        "scatter": float(np.sqrt(np.mean(residuals**2))),
+        "points": int(use.sum()),
+        "window_variable": problem.variable,
+        "window_low": float(problem.position[use].min()),
+        "window_high": float(problem.position[use].max()),
+        "fitted_at": problem.where,
+        "rule": problem.rule,
+        "caution": " ".join(name for name, raised in flags.items() if raised),
+    }
+
+
+def _estimate(problem: Problem, use: Mask) -> tuple[Resampled, Array, int]:
+    logs = problem.logs[use]
+    values, residuals, parameters = problem.solve(use, logs.rows, logs.error)
+    return Resampled(values, logs.kept), residuals, parameters
+
+
+def _shifts(problem: Problem, use: Mask, estimate: Resampled) -> list[Resampled]:
+    """The change on dropping the lowest third of the window, and on dropping the highest."""
+    shifts = []
+    for variable in (problem.position, problem.across):
+        if variable is None:
+            continue
+        values = np.unique(variable[use])
+        cut = max(1, values.size // 3)
+        for dropped in (values[:cut], values[-cut:]):
+            with suppress(UnfittableError):
+                narrow = _estimate(problem, use & ~np.isin(variable, dropped))[0]
+                shifts.append(Resampled(narrow.rows - estimate.rows, estimate.kept))
+    return shifts
+
+
+def _expected(problem: Problem, use: Mask) -> float:
+    """The same fit, with the same weights, to the infinite-N curve."""
+    if not np.isfinite(problem.exact[use]).all():
+        return np.nan
+    try:
+        return float(problem.solve(use, problem.exact[None, use], problem.logs.error[use])[0][0])
+    except UnfittableError:
+        return np.nan
+
+
+def log_or_nan(values: Array) -> Array:
+    return np.log(np.where(values > 0, values, np.nan))

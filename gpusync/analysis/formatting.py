@@ -1,0 +1,51 @@
+"""Numbers and tables as plain text."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+
+def with_error(value: float, error: float) -> str:
+    """1.38631(11): the brackets hold the error in the last two digits."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return number(value)
+    last = int(f"{error:.1e}".split("e")[1]) - 1
+    leading = math.floor(math.log10(max(abs(value), error)))
+    power = 0 if leading >= -4 and last <= 0 else max(leading, last + 1)
+    text = f"{value / 10.0**power:.{power - last}f}({round(error / 10.0**last)})"
+    return f"{text}e{power}" if power else text
+
+
+def number(value: float, digits: int = 6) -> str:
+    return "-" if math.isnan(value) else f"{value:.{digits}g}"
+
+
+def fit_window(fit: Mapping[Any, Any]) -> str:
+    """Where an exponent was fitted and why there, or why it was not."""
+    if not fit["points"]:
+        return fit["rule"]
+    bounds = f"{fit['window_low']:g} ≤ {fit['window_variable']} ≤ {fit['window_high']:g}"
+    return f"{fit['points']} points with {bounds} at {fit['fitted_at']}. Window: {fit['rule']}."
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Columns that are never cut or wrapped, whatever the terminal's width."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def finite_or_none(row: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in row.items()
+    }
+
+
+def as_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(map(finite_or_none, rows))
+    return text.getvalue()

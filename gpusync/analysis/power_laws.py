@@ -1,0 +1,147 @@
+"""Exponents that are slopes on logarithmic axes: σ_t against N, γ_k and τ."""
+
+import numpy as np
+
+from gpusync import theory
+from gpusync.analysis.cautions import LEAST_CARRIERS, MARGIN, carrying_share, large_enough
+from gpusync.analysis.fitting import (
+    Problem,
+    Request,
+    UnfittableError,
+    corrected,
+    linear_solver,
+    log_or_nan,
+    within,
+)
+from gpusync.analysis.jackknife import join_independent
+from gpusync.analysis.study import THEORY_SIZE, Study
+from gpusync.errors import InputError
+from gpusync.running_moments import Array
+
+GIVEN = "the one given"
+SMALLEST_SIZE = 8
+_NEAR_THRESHOLD = 0.2
+
+
+def sigma_t(study: Study, request: Request) -> Problem:
+    runs, window, p = study.fittable, request.window, request.p
+    if len(runs) < 2:
+        raise UnfittableError("a single N cannot give a fit over N. Add more values of N.")
+    shared = np.array(sorted(set.intersection(*(set(run.p) for run in runs)) - {0.0}))
+    if not shared.size:
+        raise UnfittableError("the runs share no p above 0. Use one grid for every N.")
+    p = shared[np.abs(shared - 0.5).argmin()] if p is None else shared[snapshot(shared, p)]
+    at = [(run, [snapshot(run.p, p)]) for run in runs]
+    n = np.array([run.n for run in runs], dtype=np.float64)
+    large = np.concatenate([large_enough(run, 2)[index] for run, index in at])
+    if window:
+        inside, rule = within(n, window), GIVEN
+    elif large.sum() >= 2:
+        inside, rule = large, f"every N ≥ {MARGIN} M_3/M_2"
+    else:
+        inside, rule = n >= n[-2], f"the two largest N, since fewer reach {MARGIN} M_3/M_2"
+    exact = [theory.time_std(run.exact_p[index], run.n, **study.clock) for run, index in at]
+    return Problem(
+        runs=runs,
+        logs=join_independent([run.time_std()[index].log() for run, index in at]),
+        exact=log_or_nan(np.concatenate(exact)),
+        carriers=np.concatenate([run.tally("t").moments.carriers[index] for run, index in at]),
+        large=large,
+        variable="N",
+        position=n,
+        inside=inside,
+        rule=rule,
+        where=f"p = {p:g}",
+        solve=linear_solver(np.array([np.log(n), np.ones_like(n)])),
+    )
+
+
+def gamma(k: int, study: Study, request: Request) -> Problem:
+    run, window = study.fittable[-1], request.window
+    orders = list(run.dataset["k"].values)
+    if k not in orders:
+        raise UnfittableError(f"the data hold no M_{k}. Keep k = {k} when selecting.")
+    distance = 1 - run.exact_p / study.variant.threshold
+    below = run.distinct & (distance > 0) & (run.merges > 0) & (run.merges < run.n - 1)
+    large = large_enough(run, k)
+    if window:
+        inside, rule = below & within(run.p, window), GIVEN
+    else:
+        inside = below & large
+        nearest = np.sort(distance[inside])
+        if nearest.size > 5:
+            inside &= distance <= max(nearest[4], np.sqrt(nearest[0]))
+        rule = (
+            f"the p with N ≥ {MARGIN} M_{k + 1}/M_{k}, and of those the half of ln(1 − p/p_c) "
+            "nearest the threshold (at least five)"
+        )
+    terms = {}
+    if request.corrections and inside.sum() >= 4 and large[inside].all():
+        terms[f"M_{k + 1}/(N M_{k})"] = carrying_share(run, k)
+    # Far from the threshold, this term would be an extrapolation with nothing to hold it.
+    if request.corrections and inside.sum() >= 5 and distance[inside].min() <= _NEAR_THRESHOLD:
+        terms["p"] = distance
+    tally = run.tally("moment")
+    return Problem(
+        runs=[run],
+        logs=tally.groups.mean()[:, orders.index(k)].log(),
+        exact=np.log(theory.moment(k, run.exact_p, **study.options)),
+        carriers=tally.moments.carriers[:, orders.index(k)],
+        large=large,
+        variable="p",
+        position=run.p,
+        inside=inside,
+        rule=corrected(rule, terms),
+        where=f"N = {run.n}",
+        solve=linear_solver(
+            np.array([-log_or_nan(distance), np.ones_like(distance), *terms.values()])
+        ),
+    )
+
+
+def tau(study: Study, request: Request) -> Problem:
+    run, window, p = study.fittable[-1], request.window, request.p
+    if p is None:
+        last = min(study.variant.threshold, 0.99)
+        if not (run.p <= last).any():
+            raise UnfittableError(f"there is no snapshot at p ≤ {last:g}. Add one, or pass p.")
+        p = run.p[run.p <= last].max()
+    index = snapshot(run.p, p)
+    tally = run.tally("counts")
+    carriers = tally.moments.carriers[index]
+    large = run.s_max <= run.tally("largest").moments.mean[index] / 10
+    if window:
+        inside, rule = (run.s_min >= window[0]) & (run.s_max <= window[1]), GIVEN
+    else:
+        inside = large & (run.s_min >= SMALLEST_SIZE) & (run.s_max <= THEORY_SIZE)
+        rule = f"{SMALLEST_SIZE} ≤ s ≤ min({THEORY_SIZE}, a tenth of the mean largest cluster)"
+    # Fitting only the sparse bins that happen to be filled would lift the tail.
+    inside &= carriers >= LEAST_CARRIERS
+    s = run.s_mid
+    terms = {"s": s, "1/s": 1 / s} if request.corrections else {}
+    return Problem(
+        runs=[run],
+        logs=tally.groups.mean()[index].apply(lambda rows: rows / run.widths / run.n).log(),
+        exact=log_or_nan(study.density_theory(run, theory_size(run.s_max[inside]))[index]),
+        carriers=carriers,
+        large=large,
+        variable="s",
+        position=s,
+        inside=inside,
+        rule=corrected(rule, terms),
+        where=f"N = {run.n}, p = {run.p[index]:g}",
+        solve=linear_solver(np.array([-np.log(s), np.ones_like(s), *terms.values()])),
+    )
+
+
+def theory_size(sizes: np.ndarray) -> int:
+    """How far to solve the theory for a fit to these sizes: not at all, if that takes minutes."""
+    largest = int(sizes.max(initial=0))
+    return max(largest, THEORY_SIZE) if 0 < largest <= 10 * THEORY_SIZE else 0
+
+
+def snapshot(grid: Array, p: float) -> int:
+    index = int(np.abs(grid - p).argmin())
+    if not abs(grid[index] - p) <= 1e-12:
+        raise InputError(f"There is no snapshot at p = {p:g}. The nearest is {grid[index]:g}.")
+    return index
