@@ -1,0 +1,29 @@
+"""The scrambler's window and clock, on scalars or vectors. kernels/scrambler.cuh is the twin.
+
+A cluster's gap is 1 − its voltage. It is absorbed when its gap is at most the window.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gpusync.cpu.elementary import log1p_over
+from gpusync.cpu.job import Job
+from gpusync.cpu.jit import inline
+from gpusync.cpu.simd import convert, where
+
+
+@inline
+def window_of(job: Job, size: Any) -> Any:
+    """Not capped at 1: no gap exceeds 1, so a wider window absorbs everything too."""
+    counted = where(size < job.window_size_cap, size, job.window_size_cap)
+    return convert(counted, np.float64) * (job.coupling / job.n)
+
+
+@inline
+def wait_for(job: Job, gap: Any) -> Any:
+    """The time a cluster takes to close its gap and fire."""
+    if job.leak == 0.0:
+        return gap
+    at_final_speed = gap / (1.0 - job.leak)
+    return at_final_speed * log1p_over(job.leak * at_final_speed)

@@ -1,0 +1,29 @@
+"""What a back end provides. An engine is one CPU thread or one GPU."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from gpusync.records import Records
+from gpusync.settings import Settings
+
+# Told the merges done since its last call, a few times a second. It raises to stop the work.
+Tick = Callable[[int], None]
+
+
+class Engine(Protocol):
+    @property
+    def backend(self) -> str:
+        """The name that --backend gives it."""
+
+    @property
+    def device(self) -> str:
+        """The hardware, for messages and provenance."""
+
+    def batch_size(self, settings: Settings, n: int) -> int:
+        """The replicas it wants in one call in order to run at full speed."""
+
+    def host_bytes(self, settings: Settings, n: int, replicas: int) -> int:
+        """The main memory it needs for a batch, beyond the records."""
+
+    def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Records:
+        """The records of those replicas."""

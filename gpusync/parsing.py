@@ -1,0 +1,132 @@
+"""Read numbers, lists and grids, the same way from command-line text and from Python values."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from numbers import Integral
+from typing import Any
+
+from gpusync.errors import InputError
+
+MAX_GRID_POINTS = 10_000
+_SUFFIXES = {"k": 10**3, "K": 10**3, "M": 10**6}
+_WIDEST_EXPONENT = 400  # past every float; stops "1e999999999" from being expanded
+
+
+def parse_integer(value: object, flag: str, low: int, high: int) -> int:
+    """A whole number in [low, high], also when written as 2e3, 2k or 128_000."""
+    number = _exact(value, flag)
+    if number.denominator != 1 or not low <= number <= high:
+        raise InputError(
+            f"{flag} must be a whole number from {low:,} to {high:,}, not {_shown(value)}."
+        )
+    return int(number)
+
+
+def parse_float(value: object, flag: str) -> float:
+    """A finite real number."""
+    try:
+        return float(_exact(value, flag))
+    except OverflowError:
+        raise InputError(f"{flag} is too large: {_shown(value)}. Give a smaller number.") from None
+
+
+def parse_choice(value: object, flag: str, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{flag} must be one of {', '.join(choices)}, not {_shown(value)}.")
+    return str(value)
+
+
+def parse_integers(values: object, flag: str, low: int, high: int) -> tuple[int, ...]:
+    """Distinct whole numbers, ascending, from one value, a sequence or comma-separated text."""
+    items = _items(values, flag)
+    for item in items:
+        if isinstance(item, str) and re.fullmatch(r"0\d\d", item):
+            raise InputError(
+                f"{flag} has the entry {item!r}: a comma separates values and cannot group "
+                "digits. Write 128000, 128_000 or 128k."
+            )
+    return tuple(sorted({parse_integer(item, flag, low, high) for item in items}))
+
+
+def parse_grid(values: object) -> tuple[float, ...]:
+    """Distinct values of p, ascending, from numbers and start:stop:step ranges (stop included)."""
+    grid: set[float] = set()
+    for item in _items(values, "--p"):
+        is_range = isinstance(item, str) and ":" in item
+        grid.update(map(float, _expand_range(item) if is_range else [_probability(item)]))
+        if len(grid) > MAX_GRID_POINTS:
+            raise InputError(f"--p has more than {MAX_GRID_POINTS:,} values. Use a coarser grid.")
+    return tuple(sorted(grid))
+
+
+def _expand_range(text: str) -> list[Fraction]:
+    parts = text.split(":")
+    if len(parts) != 3:
+        raise InputError(f"--p range {text!r} must read start:stop:step, such as 0.1:0.9:0.1.")
+    start, stop, step = _probability(parts[0]), _probability(parts[1]), _exact(parts[2], "--p")
+    if step <= 0:
+        raise InputError(f"--p range {text!r} needs a step above 0, such as 0.05.")
+    if stop < start:
+        raise InputError(f"--p range {text!r} stops before it starts. Put the lower value first.")
+    steps = math.floor((stop - start) / step)
+    if steps >= MAX_GRID_POINTS:
+        raise InputError(
+            f"--p range {text!r} has more than {MAX_GRID_POINTS:,} values. Use a larger step."
+        )
+    return [start + index * step for index in range(steps + 1)]
+
+
+def _probability(value: object) -> Fraction:
+    number = _exact(value, "--p")
+    split_decimal = isinstance(value, str) and re.fullmatch(r"0\d+", value)
+    if split_decimal or not 0 <= number <= 1:
+        raise InputError(
+            f"--p must lie from 0 to 1, not {_shown(value)}. "
+            "Write decimals with a point (0.5): a comma separates values."
+        )
+    return number
+
+
+def _items(values: Any, flag: str) -> list[Any]:
+    items = _flatten(values)
+    if not items:
+        raise InputError(f"{flag} is empty. Give at least one value.")
+    return items
+
+
+def _flatten(values: Any) -> list[Any]:
+    if isinstance(values, str):
+        return [part.strip() for part in values.split(",")]
+    if hasattr(values, "__array__"):
+        return list(values.__array__().flat)
+    if isinstance(values, Iterable) and not isinstance(values, bytes):
+        return [item for value in values for item in _flatten(value)]
+    return [values]
+
+
+def _exact(value: Any, flag: str) -> Fraction:
+    """The number as it is written in decimal, so that 0.15 is 15/100 and no nearby float."""
+    if getattr(value, "ndim", None) == 0:
+        value = value.__array__()[()]
+    if isinstance(value, Integral | Fraction) and not isinstance(value, bool):
+        return Fraction(int(value.numerator), int(value.denominator))
+    text = str(value).strip().replace("−", "-")
+    scale = _SUFFIXES.get(text[-1:], 1)
+    try:
+        number = Decimal(text if scale == 1 else text[:-1])
+    except InvalidOperation:
+        raise InputError(
+            f"{flag} needs a number, not {_shown(value)}. Write it like 0.5, 2000, 2e3 or 2k."
+        ) from None
+    if not number.is_finite() or abs(number.adjusted()) > _WIDEST_EXPONENT:
+        raise InputError(f"{flag} needs a finite number of ordinary size, not {_shown(value)}.")
+    return Fraction(number) * scale
+
+
+def _shown(value: object) -> str:
+    """Numbers bare and other text quoted, so that "2.5" and 2.5 give one message."""
+    text = str(value)
+    return text if re.fullmatch(r"[-+]?[\d_.]+([eE][-+]?\d+|[kKM])?|nan|-?inf", text) else repr(text)
