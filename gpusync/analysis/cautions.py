@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpusync import theory
 from gpusync.analysis.run import Run
-from gpusync.running_moments import Array
+from gpusync.running_moments import Array, RunningMoments
 
 FEW_REPLICAS = "few-replicas"
 FEW_CARRIERS = "few-carriers"
@@ -20,7 +20,7 @@ MARGIN = 100
 
 MEANINGS = {
     FEW_REPLICAS: f"under {LEAST_REPLICAS} replicas, so the error is itself uncertain",
-    FEW_CARRIERS: f"under {LEAST_CARRIERS} replicas carry the variance, so the error may be low",
+    FEW_CARRIERS: "a few replicas carry the variance, so the error may be too low",
     FINITE_SIZE: "N is too small here for the infinite-N theory to apply",
 }
 
@@ -41,10 +41,14 @@ def large_enough(run: Run, k: int = 1) -> NDArray[np.bool_]:
     return outside_window & (carrying_share(run, k) * MARGIN <= 1)
 
 
-def label(run: Run, carriers: ArrayLike, large: ArrayLike) -> NDArray[Any]:
+def few_carry(moments: RunningMoments) -> NDArray[np.bool_]:
+    """Normal data have count/3 carriers, so a small run is held to a tenth of its count."""
+    return moments.carriers < min(LEAST_CARRIERS, moments.count / 10)
+
+
+def label(run: Run, sparse: ArrayLike, large: ArrayLike) -> NDArray[Any]:
     """For each number, the names of its cautions, separated by spaces."""
-    enough = run.replicas >= LEAST_REPLICAS
-    few_carriers = enough & (np.asarray(carriers) < LEAST_CARRIERS)
-    first = FEW_CARRIERS if enough else FEW_REPLICAS
-    texts = np.array(["", first, FINITE_SIZE, f"{first} {FINITE_SIZE}"], dtype=object)
-    return texts[(few_carriers | (not enough)) + 2 * ~np.asarray(large)]
+    names = (FEW_REPLICAS,) * (run.replicas < LEAST_REPLICAS)
+    more = [(), (FEW_CARRIERS,), (FINITE_SIZE,), (FEW_CARRIERS, FINITE_SIZE)]
+    texts = np.array([" ".join(names + extra) for extra in more], dtype=object)
+    return texts[np.asarray(sparse) + 2 * ~np.asarray(large)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusync.analysis.cautions import LEAST_CARRIERS, MARGIN, large_enough
+from gpusync.analysis.cautions import MARGIN, few_carry, large_enough
 from gpusync.analysis.fitting import (
     Mask,
     Problem,
@@ -42,7 +42,7 @@ def sigma(study: Study, request: Request) -> Problem:
         rule = f"p ≥ {1 - _FARTHEST:g} p_c where N is large enough"
     sizes = (run.s_min >= SMALLEST_SIZE) & (run.s_max <= min(THEORY_SIZE, run.n / MARGIN))
     filled = tally.moments.mean * run.replicas >= _LEAST_CLUSTERS
-    filled &= tally.moments.carriers >= LEAST_CARRIERS
+    filled &= ~few_carry(tally.moments)
     row, column = np.nonzero((snapshots & run.distinct & (distance > 0))[:, None] & sizes & filled)
     s, d = run.s_mid[column], distance[row]
     count = np.unique(row).size if request.corrections else 0
@@ -67,7 +67,7 @@ def sigma(study: Study, request: Request) -> Problem:
         runs=[run],
         logs=tally.groups.mean()[row, column].apply(lambda rows: rows * scale).log(),
         exact=log_or_nan(s**2 * exact),
-        carriers=tally.moments.carriers[row, column],
+        sparse=few_carry(tally.moments)[row, column],
         large=large[row],
         variable="p",
         position=run.p[row],
@@ -100,7 +100,7 @@ def theta(study: Study, request: Request) -> Problem:
         runs=runs,
         logs=logs.log(),
         exact=np.full(n.size, np.nan),
-        carriers=np.concatenate([tally.moments.carriers for tally in tallies]),
+        sparse=np.concatenate([few_carry(tally.moments) for tally in tallies]),
         large=np.ones(n.size, dtype=bool),
         variable="m",
         position=m,

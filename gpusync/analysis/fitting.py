@@ -52,7 +52,7 @@ class Problem:
     runs: list[Run]
     logs: Resampled
     exact: Array  # the logs at infinite N, or NaN
-    carriers: Array
+    sparse: Mask  # where a few replicas carry the variance
     large: Mask  # where N is large enough
     variable: str  # what the window bounds
     position: Array  # that variable at each point
@@ -105,7 +105,7 @@ def fit(problem: Problem, predicted: float) -> dict[str, Any]:
     expected = _expected(problem, use)
     flags = {
         cautions.FEW_REPLICAS: min(run.replicas for run in problem.runs) < cautions.LEAST_REPLICAS,
-        cautions.FEW_CARRIERS: (problem.carriers[use] < cautions.LEAST_CARRIERS).any(),
+        cautions.FEW_CARRIERS: problem.sparse[use].any(),
         cautions.FINITE_SIZE: not problem.large[use].all(),
         WINDOW_DEPENDENT: any(move > SIGNIFICANT * noise for move, noise in moves),
         NOT_ASYMPTOTIC: abs(expected - predicted) > error,

@@ -103,17 +103,17 @@ def _summarize_run(study: Study, run: Run, wanted: set[str], largest: int) -> xr
 def _times(study: Study, run: Run) -> Iterator[_Estimate]:
     t = run.tally("t").moments
     exact = theory.mean_time(run.exact_p, **study.clock)
-    caution = cautions.label(run, t.carriers, cautions.large_enough(run))
+    caution = cautions.label(run, cautions.few_carry(t), cautions.large_enough(run))
     yield _Estimate("t_mean", ("p",), t.mean, t.mean_error, exact, caution)
     exact = theory.time_std(run.exact_p, run.n, **study.clock)
-    caution = cautions.label(run, t.carriers, cautions.large_enough(run, 2))
+    caution = cautions.label(run, cautions.few_carry(t), cautions.large_enough(run, 2))
     yield _Estimate("t_std", ("p",), t.std, t.std_error, exact, caution)
 
 
 def _giant(study: Study, run: Run) -> Iterator[_Estimate]:
     size, n = run.tally("largest").moments, float(run.n)
     exact = theory.giant_fraction(np.where(run.merges == n - 1, 1, run.exact_p), **study.options)
-    caution = cautions.label(run, size.carriers, cautions.large_enough(run))
+    caution = cautions.label(run, cautions.few_carry(size), cautions.large_enough(run))
     yield _Estimate("m", ("p",), size.mean / n, size.mean_error / n, exact, caution)
     # m does not fluctuate at infinite N.
     yield _Estimate("m_var", ("p",), size.variance / n**2, size.variance_error / n**2, 0.0, caution)
@@ -123,7 +123,7 @@ def _moments(study: Study, run: Run) -> Iterator[_Estimate]:
     moment, orders = run.tally("moment").moments, run.dataset["k"].values
     exact = np.transpose([theory.moment(k, run.exact_p, **study.options) for k in orders])
     large = np.transpose([cautions.large_enough(run, k) for k in orders])
-    caution = cautions.label(run, moment.carriers, large)
+    caution = cautions.label(run, cautions.few_carry(moment), large)
     yield _Estimate("moment", ("p", "k"), moment.mean, moment.mean_error, exact, caution)
 
 
@@ -133,7 +133,7 @@ def _densities(study: Study, run: Run, largest: int) -> Iterator[_Estimate]:
     # An empty bin reads 0 ± 0, which is exact only if it cannot be filled.
     unseen = (counts.mean == 0) & (run.s_min <= merges + 1) & (merges < run.n - 1)
     large = cautions.large_enough(run)[:, None] & (run.s_max * cautions.MARGIN <= run.n)
-    caution = cautions.label(run, np.where(unseen, 0, counts.carriers), large)
+    caution = cautions.label(run, unseen | cautions.few_carry(counts), large)
     exact, dims = study.density_theory(run, largest), ("p", "s")
     yield _Estimate("c_s", dims, counts.mean / scale, counts.mean_error / scale, exact, caution)
     variance, error = counts.variance / scale**2, counts.variance_error / scale**2

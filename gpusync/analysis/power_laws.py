@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusync import theory
-from gpusync.analysis.cautions import LEAST_CARRIERS, MARGIN, carrying_share, large_enough
+from gpusync.analysis.cautions import MARGIN, carrying_share, few_carry, large_enough
 from gpusync.analysis.fitting import (
     Problem,
     Request,
@@ -45,7 +45,7 @@ def sigma_t(study: Study, request: Request) -> Problem:
         runs=runs,
         logs=join_independent([run.time_std()[index].log() for run, index in at]),
         exact=log_or_nan(np.concatenate(exact)),
-        carriers=np.concatenate([run.tally("t").moments.carriers[index] for run, index in at]),
+        sparse=np.concatenate([few_carry(run.tally("t").moments)[index] for run, index in at]),
         large=large,
         variable="N",
         position=n,
@@ -86,7 +86,7 @@ def gamma(k: int, study: Study, request: Request) -> Problem:
         runs=[run],
         logs=tally.groups.mean()[:, orders.index(k)].log(),
         exact=np.log(theory.moment(k, run.exact_p, **study.options)),
-        carriers=tally.moments.carriers[:, orders.index(k)],
+        sparse=few_carry(tally.moments)[:, orders.index(k)],
         large=large,
         variable="p",
         position=run.p,
@@ -108,7 +108,7 @@ def tau(study: Study, request: Request) -> Problem:
         p = run.p[run.p <= last].max()
     index = snapshot(run.p, p)
     tally = run.tally("counts")
-    carriers = tally.moments.carriers[index]
+    sparse = few_carry(tally.moments)[index]
     large = run.s_max <= run.tally("largest").moments.mean[index] / 10
     if window:
         inside, rule = (run.s_min >= window[0]) & (run.s_max <= window[1]), GIVEN
@@ -116,14 +116,14 @@ def tau(study: Study, request: Request) -> Problem:
         inside = large & (run.s_min >= SMALLEST_SIZE) & (run.s_max <= THEORY_SIZE)
         rule = f"{SMALLEST_SIZE} ≤ s ≤ min({THEORY_SIZE}, a tenth of the mean largest cluster)"
     # Fitting only the sparse bins that happen to be filled would lift the tail.
-    inside &= carriers >= LEAST_CARRIERS
+    inside &= ~sparse
     s = run.s_mid
     terms = {"s": s, "1/s": 1 / s} if request.corrections else {}
     return Problem(
         runs=[run],
         logs=tally.groups.mean()[index].apply(lambda rows: rows / run.widths / run.n).log(),
         exact=log_or_nan(study.density_theory(run, theory_size(run.s_max[inside]))[index]),
-        carriers=carriers,
+        sparse=sparse,
         large=large,
         variable="s",
         position=s,

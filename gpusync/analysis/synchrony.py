@@ -58,7 +58,7 @@ def _describe(run: Run, times: Array, edges: Array) -> xr.Dataset:
     lower, upper = LEVELS - spread, LEVELS + spread
     low, high = np.quantile(times, np.clip([lower, upper], 0, 1))
     beyond = np.minimum(LEVELS, 1 - LEVELS) * times.size
-    caution = cautions.label(run, [moments.carriers], True)[0]
+    caution = cautions.label(run, [cautions.few_carry(moments)], True)[0]
     return xr.Dataset(
         {
             "t_mean": moments.mean,
@@ -72,9 +72,12 @@ def _describe(run: Run, times: Array, edges: Array) -> xr.Dataset:
                 "percent",
                 np.where((lower > 0) & (upper < 1), (high - low) / 4, np.nan),
             ),
-            "percentile_caution": ("percent", cautions.label(run, beyond, True)),
+            "percentile_caution": (
+                "percent",
+                cautions.label(run, beyond < cautions.LEAST_CARRIERS, True),
+            ),
             "density": ("t", share / widths),
             "density_error": ("t", np.sqrt(share * (1 - share) / degrees) / widths),
-            "density_caution": ("t", cautions.label(run, counts, True)),
+            "density_caution": ("t", cautions.label(run, counts < cautions.LEAST_CARRIERS, True)),
         }
     )

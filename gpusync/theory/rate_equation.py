@@ -74,7 +74,7 @@ class _Circle:
 
     def rate(self, u: float, state: Array) -> Array:
         coupling = self.variant.coupling
-        reach = coupling * math.exp(-u)
+        reach = min(coupling * math.exp(-u), 1e100)  # beyond this, e^shift is 0 all the same
         series = np.zeros((3, self.points))
         series[:, 1 : state.size + 1] = state / self.sizes**2, state / self.sizes, state
         h, slope, curve = np.fft.rfft(series)

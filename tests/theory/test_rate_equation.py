@@ -71,6 +71,12 @@ def test_the_ends_of_the_range(model):
     assert table.tolist() == [[1, 0, 0], [0, 0, 0]]
 
 
+def test_an_enormous_coupling_leaves_only_singletons():
+    one, two = theory.cluster_density([1, 2], 0.5, coupling=1e300)
+    assert one == 0.5
+    assert np.isnan(two)
+
+
 def test_p_may_repeat_and_come_in_any_order():
     a, b, c = theory.cluster_density(2, [0.5, 0.1, 0.5])
     assert (a, b) == pytest.approx((0.0639355134, 0.0312043763))

@@ -1,0 +1,150 @@
+"""Panels of the cluster sizes and their moments."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from gpusync import theory
+from gpusync.analysis.cautions import FEW_CARRIERS
+from gpusync.analysis.study import Data
+from gpusync.plots import selection, style
+from gpusync.theory.arguments import whole_numbers
+
+_USUAL_P = {
+    "scrambler": (0.7, 0.8, 0.9, 0.99),
+    "additive": (0.7, 0.8, 0.9, 0.995),
+    "erdos-renyi": (0.35, 0.4, 0.45, 0.5),
+}
+
+
+def density_vs_p(
+    data: Data,
+    *,
+    sizes: Sequence[int] = (2, 3, 4, 5),
+    total: bool = False,
+    n: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """c_s against p for a few sizes, and with ``total`` their sum c: Figs. 1(b) and 1(c)."""
+    one = selection.one_size(selection.summary_of(data, "c_s"), n)
+    exact_sizes = one["s"].values[one["s"].values == one["s_max"].values]
+    wanted = whole_numbers(sizes, "sizes", 1).ravel()
+    for size in np.setdiff1d(wanted, exact_sizes):
+        raise selection.NothingToDrawError(
+            f"Size {size} has no bin of its own. Use smaller sizes, or more exact bins."
+        )
+    ax = style.axes(ax)
+    ax.set(xlim=(0, 1.02))
+    p = np.linspace(0, 1, 201)
+    if total:
+        counted = (one["c_s"] * (one["s_max"] - one["s"] + 1)).sum("s")
+        style.points(ax, 1 - one["c"], counted, 0.0, wanted.size, "$c$")
+        style.curve(ax, p, 1 - p)
+    curves = theory.cluster_density(wanted[:, None], p, **selection.options(one))
+    for index, size in enumerate(wanted):
+        style.series(ax, 1 - one["c"], one.sel(s=size), "c_s", index, f"$c_{{{size}}}$")
+        style.curve(ax, p, curves[index], None if index else "theory")
+    ax.set_ylim(0, 1.12 * ax.get_ylim()[1])
+    return style.finish(ax, "$p$", "clusters / $N$", style.run_label(one))
+
+
+def moments(data: Data, *, n: int | None = None, ax: Axes | None = None) -> Axes:
+    """M_k against the distance from the threshold, with exact curves and their powers: Fig. 2."""
+    one = selection.one_size(selection.summary_of(data, "moment"), n)
+    options = selection.options(one)
+    distance, name = _distance(one)
+    selection.require(distance, "snapshot below the threshold")
+    ax = style.axes(ax)
+    ax.set(xscale="log", yscale="log")
+    # Nearer than this, every moment has long been at its ceiling of N^(k − 1).
+    shown = (distance >= min(0.0199, distance.max())) & (distance > 0)
+    d = np.geomspace(distance[shown].min() / 2, 1, 120)
+    p = (1 - d) * theory.exponents(**options)["p_c"]
+    for index, k in enumerate(one["k"].values):
+        gamma = theory.moment_exponent(k, **options)
+        label = f"$M_{k}$, $\\gamma_{k}$ = {style.power(gamma)}"
+        style.series_by_regime(
+            ax, distance[shown], one.sel(k=k).isel(p=shown), "moment", index, label
+        )
+        style.curve(ax, d, theory.moment(k, p, **options), color=style.colour(index))
+        power_law = np.exp(np.minimum(-gamma * np.log(d), 300))
+        style.curve(ax, d, power_law, color=style.colour(index), linestyle="--")
+    ax.plot([], [], color="black", linewidth=1, label="exact, $N=\\infty$")
+    ax.plot([], [], "k--", linewidth=1, label=f"$({name})^{{-\\gamma_k}}$")
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high * (high / low) ** 0.15)
+    title = f"{style.run_label(one)}\n{style.OPEN_SYMBOLS}"
+    return style.finish(ax, f"${name}$", "$M_k$", title, loc="upper right", frameon=True)
+
+
+def size_distribution(
+    data: Data, *, p: Sequence[float] | None = None, n: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """c_s against s at a few p, with the theory and the slope −τ: Figs. 3(a) and 5(a)."""
+    one = selection.one_size(selection.summary_of(data, "c_s"), n)
+    chosen = selection.snapshots(one["p"].values, p, _USUAL_P[one.attrs["model"]])
+    ax = style.axes(ax)
+    ax.set(xscale="log", yscale="log")
+    for index, row in enumerate(chosen):
+        at = _well_filled(one.isel(p=row))
+        style.series(ax, at["s_mid"], at, "c_s", index, f"$p$ = {at['p'].item():g}", markersize=3.5)
+        style.curve(
+            ax, at["s_mid"], at["c_s_theory"], None if index else "theory", zorder=3, linewidth=0.6
+        )
+    tau = theory.exponents(**selection.options(one))["tau"]
+    if math.isfinite(tau):
+        s = np.array([2.0, max(4, int(one["n"]) / 10)])
+        top = 4 * float((one["c_s"].isel(p=chosen) * one["s_mid"] ** tau).isel(s=slice(8)).max())
+        style.curve(ax, s, top * s**-tau, f"slope $-{style.power(tau)}$", linestyle="--")
+    return style.finish(ax, "$s$", "$c_s$", style.run_label(one), loc="lower left")
+
+
+def size_collapse(
+    data: Data,
+    *,
+    p: Sequence[float] | None = None,
+    tau: float | None = None,
+    sigma: float | None = None,
+    n: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The scaling form of c_s, with the predicted τ and σ unless told: Figs. 3(b) and 5(b)."""
+    one = selection.one_size(selection.summary_of(data, "c_s"), n)
+    model = one.attrs["model"]
+    tau, sigma = selection.exponent(one, "tau", tau), selection.exponent(one, "sigma", sigma)
+    chosen = selection.snapshots(one["p"].values, p, _USUAL_P[model][:3])
+    distance, name = _distance(one)
+    selection.require(distance[chosen], "snapshot below the threshold")
+    ax = style.axes(ax)
+    ax.set(xscale="log", yscale="log")
+    vanishes = model != "erdos-renyi"  # with τ < 2, conserved mass makes the amplitude vanish
+    for index, row in enumerate(row for row in chosen if distance[row] > 0):
+        at = _well_filled(one.isel(p=row))
+        x = at["s_mid"].values * distance[row] ** (1 / sigma)
+        scale = at["s_mid"].values ** tau / (distance[row] if vanishes else 1)
+        label = f"$p$ = {at['p'].item():g}"
+        style.points(
+            ax, x, at["c_s"] * scale, at["c_s_error"] * scale, index, label, markersize=3.5
+        )
+        style.curve(
+            ax, x, at["c_s_theory"] * scale, None if index else "theory", zorder=3, linewidth=0.6
+        )
+    if model == "scrambler" and theory.exponents(**selection.options(one))["gamma_2"] == 3:
+        tail = np.array([5.0, 100.0])
+        style.curve(ax, tail, 2.5 * tail ** (-5 / 3), "slope $-5/3$", linestyle="--")
+    ylabel = f"$s^{{{style.power(tau)}}}\\,c_s" + (f"/({name})$" if vanishes else "$")
+    xlabel = f"$s\\,({name})^{{{style.power(1 / sigma)}}}$"
+    return style.finish(ax, xlabel, ylabel, style.run_label(one), loc="lower left")
+
+
+def _distance(one: xr.Dataset) -> tuple[np.ndarray, str]:
+    c = one["c"].values
+    return (2 * c - 1, "1-2p") if one.attrs["model"] == "erdos-renyi" else (c, "1-p")
+
+
+def _well_filled(at: xr.Dataset) -> xr.Dataset:
+    """Without the bins that few replicas reach: showing only the lucky ones would lift the tail."""
+    return at.isel(s=np.array([FEW_CARRIERS not in text for text in at["c_s_caution"].values]))

@@ -1,0 +1,51 @@
+"""Panels of the largest cluster."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gpusync import theory
+from gpusync.analysis.study import Data
+from gpusync.plots import selection, style
+
+
+def giant_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
+    """m against p for every N, with the infinite-N limit: the paper's Fig. 4(a)."""
+    summary = selection.summary_of(data, "m")
+    ax = style.axes(ax)
+    for index, one in selection.each_size(summary):
+        style.series(ax, 1 - one["c"], one, "m", index, style.size_label(one["n"]), linestyle="-")
+    p = np.append(np.linspace(0, 1 - 1e-9, 401), 1.0)
+    limit = theory.giant_fraction(p, model=summary.attrs["model"])
+    style.curve(ax, p, limit, "$N=\\infty$", linestyle=":")
+    risen = summary["p"].values[(summary["m"] > 0.02).any("n").values]
+    ax.set(xlim=(max(0.0, risen.min(initial=1.0) - 0.15), 1.01), ylim=(-0.03, 1.03))
+    return style.finish(ax, "$p$", "$m$", loc="upper left")
+
+
+def giant_limit(*, model: str = "scrambler", ax: Axes | None = None) -> Axes:
+    """m against p at infinite N: Fig. 4(b)."""
+    p = np.linspace(0, 1, 401)
+    m = theory.giant_fraction(p, model=model)
+    ax = style.axes(ax)
+    ax.set(xlim=(0, 1.03), ylim=(-0.03, 1.03))
+    if model == "erdos-renyi":
+        ax.plot(p, m, color="black")
+    else:
+        ax.plot(p[:-1], m[:-1], color="black")
+        ax.plot([1, 1], m[-2:], "k:", linewidth=1)
+        ax.plot(1, m[-2], "ko", markerfacecolor="white")
+        ax.plot(1, m[-1], "ko")
+    ax.text(0.05, 0.92, "$N=\\infty$", transform=ax.transAxes)
+    return style.finish(ax, "$p$", "$m$")
+
+
+def giant_collapse(data: Data, *, theta: float | None = None, ax: Axes | None = None) -> Axes:
+    """m against (1 − p) N^θ for every N, with the predicted θ unless told."""
+    summary = selection.summary_of(data, "m")
+    theta = selection.exponent(summary, "theta", theta)
+    ax = style.axes(ax)
+    ax.set(xscale="log")
+    for index, one in selection.each_size(summary):
+        x = one["c"] * float(one["n"]) ** theta
+        style.series(ax, x, one, "m", index, style.size_label(one["n"]))
+    return style.finish(ax, f"$(1-p)\\,N^{{{style.power(theta)}}}$", "$m$")

@@ -1,0 +1,80 @@
+"""Pick from the data what a panel shows."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpusync import theory
+from gpusync.analysis import summarize
+from gpusync.analysis.power_laws import snapshot
+from gpusync.analysis.study import Data
+from gpusync.errors import InputError
+from gpusync.theory.arguments import fractions
+
+
+class NothingToDrawError(InputError):
+    """The data lack what this panel shows."""
+
+
+def summary_of(data: Data, *quantities: str) -> xr.Dataset:
+    if not (isinstance(data, xr.Dataset) and "replicas" in data.coords):
+        return summarize(data, quantities=quantities)
+    missing = [name for name in quantities if name not in data]
+    missing += [f"{name} dimension" for name in ("n", "p") if name not in data.dims]
+    if missing:
+        raise InputError(f"This summary has no {missing[0]}. Pass the ensemble itself.")
+    return data
+
+
+def options(summary: xr.Dataset, *, model: bool = True) -> dict[str, Any]:
+    """The keywords that pick this summary's theory."""
+    names = ("model",) * model + ("coupling", "window", "leak")
+    return {name: summary.attrs[name] for name in names if name in summary.attrs}
+
+
+def one_size(summary: xr.Dataset, n: int | None) -> xr.Dataset:
+    """The largest N unless told, with ``c`` = 1 − merges/N."""
+    sizes = summary["n"].values.tolist()
+    if n is not None and n not in sizes:
+        raise InputError(f"There is no N = {n!r}. Choose from {', '.join(map(str, sizes))}.")
+    one = summary.sel(n=max(sizes) if n is None else n)
+    one = one.isel(p=one["merges"].values >= 0)
+    if "s" in one.dims:
+        one = one.isel(s=one["s_max"].values > 0)
+    return one.assign_coords(c=1 - one["merges"] / one["n"])
+
+
+def each_size(summary: xr.Dataset) -> Iterator[tuple[int, xr.Dataset]]:
+    return enumerate(one_size(summary, n) for n in summary["n"].values)
+
+
+def snapshots(grid: np.ndarray, asked: Sequence[float] | None, usual: Sequence[float]) -> list[int]:
+    """Indices of the p asked for, or else of those inside (0, 1) nearest the usual ones."""
+    if asked is not None:
+        chosen = [snapshot(grid, p) for p in fractions(asked).ravel()]
+    else:
+        inner = np.flatnonzero((grid > 0) & (grid < 1))
+        chosen = sorted({inner[np.abs(grid[inner] - p).argmin()] for p in usual if inner.size})
+    if not chosen:
+        raise NothingToDrawError("There is no snapshot with 0 < p < 1. Add one to the grid.")
+    return chosen
+
+
+def exponent(summary: xr.Dataset, name: str, given: float | None) -> float:
+    if given is None:
+        given = theory.exponents(**options(summary))[name]
+        if math.isnan(given):
+            raise NothingToDrawError(
+                f"No {name} is predicted for this model. In Python, pass {name}= to draw it."
+            )
+    if not 0 < given < math.inf:
+        raise InputError(f"{name} must be a finite number above 0, not {given!r}.")
+    return given
+
+
+def require(values: Any, what: str) -> None:
+    if not (np.asarray(values) > 0).any():
+        raise NothingToDrawError(f"There is no {what} to draw. Add replicas or values of p.")

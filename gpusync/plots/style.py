@@ -1,0 +1,107 @@
+"""The look that all panels share."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+
+from gpusync.analysis.cautions import FINITE_SIZE
+
+# Okabe and Ito's palette, safe for colour-blind readers. The markers differ too, for print.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
+
+
+OPEN_SYMBOLS = "open symbols: finite-size regime"
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(5.5, 4.2), layout="constrained")[1]
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def points(
+    ax: Axes, x: ArrayLike, y: ArrayLike, error: ArrayLike, index: int, label: str, **style: Any
+) -> None:
+    """One series with its error bars, less the points that the axes' scales cannot show."""
+    x, y, error = np.broadcast_arrays(x, y, error)
+    shown = np.isfinite(x) & np.isfinite(y)
+    shown &= (x > 0) | (ax.get_xscale() != "log")
+    shown &= (y > 0) | (ax.get_yscale() != "log")
+    if not shown.any():
+        return
+    x, y, error = x[shown], y[shown], np.nan_to_num(error[shown])
+    # A bar that reaches 0 would stretch a logarithmic axis without end.
+    below = np.minimum(error, 0.9 * y) if ax.get_yscale() == "log" else error
+    look: dict[str, Any] = {
+        "color": colour(index),
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 4.5,
+        "markerfacecolor": "none",
+        "markeredgewidth": 0.9,
+        "linestyle": "none",
+        "linewidth": 0.9,
+    }
+    ax.errorbar(x, y, [below, error], label=label, **(look | style))
+
+
+def series(
+    ax: Axes, x: ArrayLike, one: xr.Dataset, name: str, index: int, label: str, **style: Any
+) -> None:
+    points(ax, x, one[name], one[f"{name}_error"], index, label, **style)
+
+
+def series_by_regime(
+    ax: Axes, x: np.ndarray, one: xr.Dataset, name: str, index: int, label: str, **style: Any
+) -> None:
+    """Symbols are filled where N is large enough for the theory, and open elsewhere."""
+    large = np.array([FINITE_SIZE not in text for text in one[f"{name}_caution"].values])
+    series(ax, x, one, name, index, label, **style)
+    filled = np.where(large, x, np.nan)
+    series(ax, filled, one, name, index, "_", markerfacecolor=colour(index), **style)
+
+
+def curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None = None, **style: Any) -> None:
+    """A theory line. It leaves the axis limits to the data, since many of them diverge."""
+    x, y = np.broadcast_arrays(x, y)
+    drawable = np.isfinite(y) & (np.abs(y) < 1e100) & ((y > 0) | (ax.get_yscale() != "log"))
+    if drawable.any():
+        look: dict[str, Any] = {"color": "black", "linewidth": 1.0, "zorder": 1.5} | style
+        ax.add_artist(Line2D(x, np.where(drawable, y, np.nan), label=label or "_", **look))
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None, **legend: Any) -> Axes:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.tick_params(which="both", direction="in", top=True, right=True)
+    if ax.get_legend_handles_labels()[0]:
+        look: dict[str, Any] = {"frameon": False, "edgecolor": "none", "framealpha": 1} | legend
+        ax.legend(title=title, fontsize="small", title_fontsize="small", **look)
+    return ax
+
+
+def size_label(n: Any) -> str:
+    return f"$N$ = {int(n):,}"
+
+
+def run_label(one: xr.Dataset) -> str:
+    names = {"scrambler": "", "additive": "additive, ", "erdos-renyi": "Erdős–Rényi, "}
+    return names[one.attrs["model"]] + size_label(one["n"])
+
+
+def power(value: float) -> str:
+    """5/3 for a simple fraction, and three digits otherwise."""
+    for denominator in range(1, 7):
+        numerator = round(value * denominator)
+        if abs(value * denominator - numerator) < 1e-9:
+            return f"{numerator}/{denominator}" if denominator > 1 else str(numerator)
+    return f"{value:.3g}"

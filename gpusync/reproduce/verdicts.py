@@ -1,0 +1,54 @@
+"""A claim of the paper beside our number, and the verdict that follows from the two."""
+
+import math
+from dataclasses import dataclass
+
+from gpusync.analysis.cautions import FEW_REPLICAS
+from gpusync.analysis.fitting import SIGNIFICANT, WINDOW_DEPENDENT
+
+AGREES = "agrees"
+AGREES_HERE = "agrees in this window only"
+DIFFERS = "differs"
+DIFFERS_AS_EXPECTED = "differs, as the exact curve does"
+UNDECIDED = "undecided"
+_VAGUEST = 0.1
+
+MEANINGS = {
+    AGREES: f"within {SIGNIFICANT:g} errors of the paper, or that far on the side it claims",
+    AGREES_HERE: "it agrees, but the value moves with the window of the fit",
+    DIFFERS: f"more than {SIGNIFICANT:g} errors from the paper",
+    DIFFERS_AS_EXPECTED: (
+        f"it differs, but is within {SIGNIFICANT:g} errors of what the same fit gives on the exact "
+        "infinite-N curve, so the simulation is not the cause"
+    ),
+    UNDECIDED: f"no fit, too few replicas, or an error above {_VAGUEST:.0%} of the paper's value",
+}
+
+
+@dataclass(frozen=True)
+class Claim:
+    text: str
+    paper: float
+    ours: float
+    error: float
+    relation: str = "="  # or "<" or ">": what the paper says of ours against its value
+    expected: float = math.nan
+    drift: float = math.nan
+    drift_error: float = math.nan
+    caution: str = ""
+    method: str = ""
+
+    @property
+    def verdict(self) -> str:
+        margin, gap = SIGNIFICANT * self.error, self.ours - self.paper
+        if not (math.isfinite(gap) and margin > 0) or FEW_REPLICAS in self.caution:
+            return UNDECIDED
+        if self.relation != "=":
+            if abs(gap) <= margin:
+                return UNDECIDED
+            return AGREES if (gap > 0) == (self.relation == ">") else DIFFERS
+        if abs(gap) <= margin:
+            if self.error > _VAGUEST * abs(self.paper):
+                return UNDECIDED
+            return AGREES_HERE if WINDOW_DEPENDENT in self.caution else AGREES
+        return DIFFERS_AS_EXPECTED if abs(self.ours - self.expected) <= margin else DIFFERS
