@@ -32,7 +32,6 @@ def sigma(study: Study, request: Request) -> Problem:
     Erdős–Rényi has τ > 2, so there a fitted power of d multiplies g.
     """
     run, window = study.fittable[-1], request.window
-    tally = run.tally("counts")
     distance = 1 - run.exact_p / study.variant.threshold
     large = large_enough(run)
     if window:
@@ -41,8 +40,8 @@ def sigma(study: Study, request: Request) -> Problem:
         snapshots = large & (run.p >= (1 - _FARTHEST) * study.variant.threshold - 1e-12)
         rule = f"p ≥ {1 - _FARTHEST:g} p_c where N is large enough"
     sizes = (run.s_min >= SMALLEST_SIZE) & (run.s_max <= min(THEORY_SIZE, run.n / MARGIN))
-    filled = tally.moments.mean * run.replicas >= _LEAST_CLUSTERS
-    filled &= ~few_carry(tally.moments)
+    filled = run.moments("counts").mean * run.replicas >= _LEAST_CLUSTERS
+    filled &= ~few_carry(run.moments("counts"))
     row, column = np.nonzero((snapshots & run.distinct & (distance > 0))[:, None] & sizes & filled)
     s, d = run.s_mid[column], distance[row]
     count = np.unique(row).size if request.corrections else 0
@@ -65,9 +64,9 @@ def sigma(study: Study, request: Request) -> Problem:
     exact = study.density_theory(run, theory_size(run.s_max[column]))[row, column]
     return Problem(
         runs=[run],
-        logs=tally.groups.mean()[row, column].apply(lambda rows: rows * scale).log(),
+        logs=run.resampled_mean("counts")[row, column].apply(lambda rows: rows * scale).log(),
         exact=log_or_nan(s**2 * exact),
-        sparse=few_carry(tally.moments)[row, column],
+        sparse=few_carry(run.moments("counts"))[row, column],
         large=large[row],
         variable="p",
         position=run.p[row],
@@ -88,10 +87,11 @@ def theta(study: Study, request: Request) -> Problem:
     runs, window = study.fittable, request.window
     if len(runs) < 2:
         raise UnfittableError("a single N cannot give a fit over N. Add more values of N.")
-    tallies = [run.tally("largest") for run in runs]
     n = np.concatenate([np.full(run.p.size, float(run.n)) for run in runs])
     left = np.concatenate([run.n - 1 - run.merges for run in runs])
-    logs = join_independent([tally.groups.mean() for tally in tallies]).apply(lambda rows: rows / n)
+    logs = join_independent([run.resampled_mean("largest") for run in runs]).apply(
+        lambda rows: rows / n
+    )
     m, d = logs.value, left / n
     low, high = window or _GIANT_WINDOW
     shifts = {"p": d} if request.corrections else {}
@@ -100,7 +100,7 @@ def theta(study: Study, request: Request) -> Problem:
         runs=runs,
         logs=logs.log(),
         exact=np.full(n.size, np.nan),
-        sparse=np.concatenate([few_carry(tally.moments) for tally in tallies]),
+        sparse=np.concatenate([few_carry(run.moments("largest")) for run in runs]),
         large=np.ones(n.size, dtype=bool),
         variable="m",
         position=m,

@@ -101,7 +101,7 @@ def _summarize_run(study: Study, run: Run, wanted: set[str], largest: int) -> xr
 
 
 def _times(study: Study, run: Run) -> Iterator[_Estimate]:
-    t = run.tally("t").moments
+    t = run.moments("t")
     exact = theory.mean_time(run.exact_p, **study.clock)
     caution = cautions.label(run, cautions.few_carry(t), cautions.large_enough(run))
     yield _Estimate("t_mean", ("p",), t.mean, t.mean_error, exact, caution)
@@ -111,7 +111,7 @@ def _times(study: Study, run: Run) -> Iterator[_Estimate]:
 
 
 def _giant(study: Study, run: Run) -> Iterator[_Estimate]:
-    size, n = run.tally("largest").moments, float(run.n)
+    size, n = run.moments("largest"), float(run.n)
     exact = theory.giant_fraction(np.where(run.merges == n - 1, 1, run.exact_p), **study.options)
     caution = cautions.label(run, cautions.few_carry(size), cautions.large_enough(run))
     yield _Estimate("m", ("p",), size.mean / n, size.mean_error / n, exact, caution)
@@ -120,7 +120,7 @@ def _giant(study: Study, run: Run) -> Iterator[_Estimate]:
 
 
 def _moments(study: Study, run: Run) -> Iterator[_Estimate]:
-    moment, orders = run.tally("moment").moments, run.dataset["k"].values
+    moment, orders = run.moments("moment"), run.dataset["k"].values
     exact = np.transpose([theory.moment(k, run.exact_p, **study.options) for k in orders])
     large = np.transpose([cautions.large_enough(run, k) for k in orders])
     caution = cautions.label(run, cautions.few_carry(moment), large)
@@ -128,7 +128,7 @@ def _moments(study: Study, run: Run) -> Iterator[_Estimate]:
 
 
 def _densities(study: Study, run: Run, largest: int) -> Iterator[_Estimate]:
-    counts, scale = run.tally("counts").moments, run.widths * float(run.n)
+    counts, scale = run.moments("counts"), run.widths * float(run.n)
     merges = run.merges[:, None]
     # An empty bin reads 0 ± 0, which is exact only if it cannot be filled.
     unseen = (counts.mean == 0) & (run.s_min <= merges + 1) & (merges < run.n - 1)

@@ -45,7 +45,7 @@ def sigma_t(study: Study, request: Request) -> Problem:
         runs=runs,
         logs=join_independent([run.time_std()[index].log() for run, index in at]),
         exact=log_or_nan(np.concatenate(exact)),
-        sparse=np.concatenate([few_carry(run.tally("t").moments)[index] for run, index in at]),
+        sparse=np.concatenate([few_carry(run.moments("t"))[index] for run, index in at]),
         large=large,
         variable="N",
         position=n,
@@ -81,12 +81,11 @@ def gamma(k: int, study: Study, request: Request) -> Problem:
     # Far from the threshold, this term would be an extrapolation with nothing to hold it.
     if request.corrections and inside.sum() >= 5 and distance[inside].min() <= _NEAR_THRESHOLD:
         terms["p"] = distance
-    tally = run.tally("moment")
     return Problem(
         runs=[run],
-        logs=tally.groups.mean()[:, orders.index(k)].log(),
+        logs=run.resampled_mean("moment")[:, orders.index(k)].log(),
         exact=np.log(theory.moment(k, run.exact_p, **study.options)),
-        sparse=few_carry(tally.moments)[:, orders.index(k)],
+        sparse=few_carry(run.moments("moment"))[:, orders.index(k)],
         large=large,
         variable="p",
         position=run.p,
@@ -107,9 +106,8 @@ def tau(study: Study, request: Request) -> Problem:
             raise UnfittableError(f"there is no snapshot at p ≤ {last:g}. Add one, or pass p.")
         p = run.p[run.p <= last].max()
     index = snapshot(run.p, p)
-    tally = run.tally("counts")
-    sparse = few_carry(tally.moments)[index]
-    large = run.s_max <= run.tally("largest").moments.mean[index] / 10
+    sparse = few_carry(run.moments("counts"))[index]
+    large = run.s_max <= run.moments("largest").mean[index] / 10
     if window:
         inside, rule = (run.s_min >= window[0]) & (run.s_max <= window[1]), GIVEN
     else:
@@ -121,7 +119,9 @@ def tau(study: Study, request: Request) -> Problem:
     terms = {"s": s, "1/s": 1 / s} if request.corrections else {}
     return Problem(
         runs=[run],
-        logs=tally.groups.mean()[index].apply(lambda rows: rows / run.widths / run.n).log(),
+        logs=run.resampled_mean("counts")[index]
+        .apply(lambda rows: rows / run.widths / run.n)
+        .log(),
         exact=log_or_nan(study.density_theory(run, theory_size(run.s_max[inside]))[index]),
         sparse=sparse,
         large=large,

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -20,14 +19,6 @@ _DIMENSIONS = {
 }
 _READ_VALUES = 2**22
 _BLOCK_VALUES = 2**17  # as float64, these fit in the processor's cache
-
-
-@dataclass(frozen=True)
-class Tally:
-    """All that the analysis keeps of one variable."""
-
-    moments: RunningMoments
-    groups: GroupSums
 
 
 class Run:
@@ -49,7 +40,8 @@ class Run:
         self.s_max = dataset["s_max"].values.astype(np.int64)
         self.s_mid = np.sqrt(self.s_min * self.s_max.astype(np.float64))
         self.widths = self.s_max - self.s_min + 1
-        self._tallies: dict[str, Tally] = {}
+        self._moments: dict[str, RunningMoments] = {}
+        self._means: dict[str, Resampled] = {}
 
     @property
     def distinct(self) -> np.ndarray:
@@ -73,19 +65,25 @@ class Run:
                 for first in range(0, len(values), step):
                     yield values[first : first + step].astype(np.float64)
 
-    def tally(self, name: str) -> Tally:
-        if name not in self._tallies:
-            shape = tuple(self.dataset.sizes[dimension] for dimension in _DIMENSIONS[name][1:])
-            tally = Tally(RunningMoments(), GroupSums(shape))
+    def moments(self, name: str) -> RunningMoments:
+        if name not in self._moments:
+            moments = RunningMoments()
             for block in self.blocks(name):
-                tally.moments.add(block)
-                tally.groups.add(block)
-            self._tallies[name] = tally
-        return self._tallies[name]
+                moments.add(block)
+            self._moments[name] = moments
+        return self._moments[name]
+
+    def resampled_mean(self, name: str) -> Resampled:
+        if name not in self._means:
+            sums = GroupSums(tuple(self.dataset.sizes[axis] for axis in _DIMENSIONS[name][1:]))
+            for block in self.blocks(name):
+                sums.add(block)
+            self._means[name] = sums.mean()
+        return self._means[name]
 
     def time_std(self) -> Resampled:
         """σ_t, with the mean estimated afresh in each resample."""
-        centre = self.tally("t").moments.mean
+        centre = self.moments("t").mean
         sums = GroupSums((2, centre.size))
         for block in self.blocks("t"):
             sums.add(np.stack([block - centre, (block - centre) ** 2], axis=1))

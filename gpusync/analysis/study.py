@@ -17,7 +17,7 @@ LEAST_TO_FIT = 4
 
 
 class Study:
-    """Remembers what it has read and solved, so several analyses of it cost one pass."""
+    """Remembers what it has read and solved, so that several analyses share the work."""
 
     def __init__(self, data: xr.Dataset | Mapping[int, xr.Dataset]) -> None:
         if not isinstance(data, Mapping):

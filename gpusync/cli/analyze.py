@@ -1,14 +1,15 @@
 """``gpusync analyze``."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
+
+from gpusync.cli.options import Store
 
 
 def analyze(
-    store: Annotated[Path, Argument(metavar="STORE", help="A store from gpusync ensemble.")],
+    store: Store,
     json: Annotated[bool, Option("--json", help="Print every result as JSON.")] = False,
     csv: Annotated[bool, Option("--csv", help="Print every result as CSV.")] = False,
     max_theory_size: Annotated[

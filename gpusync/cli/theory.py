@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+from gpusync import defaults
+
 _MOST_SIZES = 10**7
 
 
@@ -14,7 +16,7 @@ def theory(
         Option(
             metavar="GRID",
             help="Values of p and start:stop:step ranges.",
-            show_default="the grid of gpusync ensemble",
+            show_default=defaults.GRID,
         ),
     ] = None,
     max_size: Annotated[
@@ -46,7 +48,7 @@ def theory(
     """Print the infinite-N theory as CSV. An empty field is infinite or under the noise floor."""
     from gpusync.errors import InputError
     from gpusync.parsing import parse_choice, parse_float, parse_grid, parse_integer
-    from gpusync.settings import DEFAULT_GRID, MAX_COUNT, make_settings
+    from gpusync.settings import MAX_COUNT, make_settings
     from gpusync.theory import tables
     from gpusync.theory.arguments import Variant
 
@@ -62,7 +64,7 @@ def theory(
     ]:
         if value is not None and table not in users:
             raise InputError(f"{flag} goes with --table {' or '.join(users)}, not with {table}.")
-    grid = parse_grid(p or DEFAULT_GRID)
+    grid = parse_grid(p or defaults.GRID)
     largest = parse_integer(32 if max_size is None else max_size, "--max-size", 1, _MOST_SIZES)
     orders = parse_integer(4 if max_order is None else max_order, "--max-order", 2, 100)
     size = None if n is None else parse_integer(n, "--n", 2, MAX_COUNT)

@@ -1,12 +1,12 @@
 """Simulate, draw and report."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import gpusync
 from gpusync.analysis import summarize
 from gpusync.analysis.study import Study
+from gpusync.messages import say
 from gpusync.plots import files, sheets
 from gpusync.reproduce import claims, report
 from gpusync.settings import Settings
@@ -26,18 +26,14 @@ _FIGURES = {
 _THEORY_SIZE = 4000
 
 
-def reproduce_paper(
-    out: Path, settings: Settings, *, say: Callable[[str], None], **how: Any
-) -> str:
+def reproduce_paper(out: Path, settings: Settings, **how: Any) -> str:
     """Write the figures and the report, and return its table. ``how`` goes to ``simulate``."""
     stems = [stem for figures in _FIGURES.values() for stem in figures]
     files.claim(out, [*files.figure_names(stems), _REPORT])
-    say(f"Seed {settings.seed}.")
 
     def study(model: str, sizes: tuple[int, ...], grid: tuple[float, ...]) -> Study:
         runs = {}
-        for n in sizes:
-            say(f"Simulating {model} at N = {n:,}.")
+        for n in reversed(sizes):  # a job too large for this machine is then refused at once
             runs[n] = gpusync.simulate(
                 n, replicas=settings.replicas, p=grid, seed=settings.seed, model=model, **how
             )

@@ -34,14 +34,7 @@ def cluster_density(
     s, p = whole_numbers(s, "s", 1), fractions(p)
     check_shapes(s=s, p=p)
     if model == "scrambler":
-        s, p = np.broadcast_arrays(s, p)
-        density = np.where(s == 1, _singletons(p, variant), 0.0)
-        solved = (s > 1) & (p > 0) & (p < 1)
-        if solved.any():
-            grid, row = np.unique(p[solved], return_inverse=True)
-            table = rate_equation.solve(int(s[solved].max()), grid, variant)
-            density[solved] = table[row, s[solved] - 1]
-        return density[()]
+        return _scrambler_density(s, p, variant)
     # Both are Borel distributions, e^(−sλ) (sλ)^(s−1) / s!, of the branching ratio λ.
     ratio = p if model == "additive" else _mean_degree(np.where(p < 1, p, 0.0))
     borel = np.exp(xlogy(s - 1, s * ratio) - s * ratio - gammaln(s + 1))
@@ -75,6 +68,18 @@ def additive_counts(s: ArrayLike, merges: ArrayLike, n: int) -> Array:
     others = n - 1.0 - merges
     counts = n * others / (part * (n - part)) * binom.pmf(part - 1, merges, part / n)
     return np.where(s < n, counts, (s == n) & (others == 0))[()]
+
+
+def _scrambler_density(s: np.ndarray, p: Array, variant: Variant) -> Array:
+    grid, row = np.unique(p, return_inverse=True)
+    inner = (grid > 0) & (grid < 1)
+    larger = np.zeros(())
+    if s.max(initial=1) > 1 and inner.any():
+        solved = rate_equation.solve(int(s.max()), grid[inner], variant)
+        table = np.zeros((grid.size, solved.shape[1]))
+        table[inner] = solved
+        larger = table[row.reshape(p.shape), s - 1]
+    return np.where(s == 1, _singletons(p, variant), larger)[()]
 
 
 def _singletons(p: Array, variant: Variant) -> Array:

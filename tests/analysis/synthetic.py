@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from gpusync import records
-from gpusync.settings import DEFAULT_GRID, make_settings
+from gpusync import defaults, records
+from gpusync.settings import make_settings
 
 TRUTH = {
     "sigma_t": -0.4,
@@ -17,7 +17,7 @@ TRUTH = {
 }
 
 
-def dataset(n, replicas, seed, model="additive", p=DEFAULT_GRID):
+def dataset(n, replicas, seed, model="additive", p=defaults.GRID):
     """Each replica's noise is a walk along p, so its snapshots are strongly correlated."""
     rng = np.random.default_rng([seed, n])
     coords = records.coordinates(make_settings(n=n, replicas=1, p=p, exact_bins=16), n)
