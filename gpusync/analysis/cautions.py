@@ -46,6 +46,18 @@ def few_carry(moments: RunningMoments) -> NDArray[np.bool_]:
     return moments.carriers < min(LEAST_CARRIERS, moments.count / 10)
 
 
+def few_carry_moment(run: Run, k: int) -> NDArray[np.bool_]:
+    """Also asks the theory, since a run that missed the largest clusters looks well behaved."""
+    with np.errstate(invalid="ignore"):  # moments that overflow give NaN, and are flagged
+        below, middle, above = (
+            np.log(theory.moment(2 * k + j, run.exact_p, **asdict(run.variant))) for j in (-1, 0, 1)
+        )
+        # M_2k sets the variance of M_k. It rests on clusters of size about √(above/below).
+        clusters = np.log(float(run.n) * run.replicas) + middle - k * (above - below)
+    rare = large_enough(run, k) & ~(clusters >= np.log(LEAST_CARRIERS)) & (run.merges > 0)
+    return rare | few_carry(run.moments("moment"))[:, list(run.dataset["k"].values).index(k)]
+
+
 def label(run: Run, sparse: ArrayLike, large: ArrayLike) -> NDArray[Any]:
     """For each number, the names of its cautions, separated by spaces."""
     names = (FEW_REPLICAS,) * (run.replicas < LEAST_REPLICAS)

@@ -12,6 +12,7 @@ from gpusync.analysis import cautions
 from gpusync.analysis.jackknife import Resampled
 from gpusync.analysis.run import Run
 from gpusync.running_moments import Array
+from gpusync.theory.blas import one_thread
 
 Mask = NDArray[np.bool_]
 Window = tuple[float, float]
@@ -86,6 +87,7 @@ def linear_solver(columns: Array) -> Solver:
     return solve
 
 
+@one_thread()
 def fit(problem: Problem, predicted: float) -> dict[str, Any]:
     errors = problem.logs.error
     use = problem.inside & (errors > 0)

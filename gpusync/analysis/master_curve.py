@@ -37,7 +37,7 @@ def collapse_solver(
             return (scaled - design @ np.linalg.lstsq(design, scaled)[0]).T
 
         axes = np.eye(len(moves))
-        scan = np.linspace(*search, 41)[:, None] * axes[0]
+        scan = np.linspace(*search, 16)[:, None] * axes[0]
         start = min(scan, key=lambda a: np.sum(residuals(a) ** 2))
         best = least_squares(lambda a: residuals(a)[0], start, xtol=1e-10, ftol=1e-12).x
         if not search[0] < best[0] < search[1]:

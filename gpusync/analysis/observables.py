@@ -123,7 +123,8 @@ def _moments(study: Study, run: Run) -> Iterator[_Estimate]:
     moment, orders = run.moments("moment"), run.dataset["k"].values
     exact = np.transpose([theory.moment(k, run.exact_p, **study.options) for k in orders])
     large = np.transpose([cautions.large_enough(run, k) for k in orders])
-    caution = cautions.label(run, cautions.few_carry(moment), large)
+    sparse = np.transpose([cautions.few_carry_moment(run, k) for k in orders])
+    caution = cautions.label(run, sparse, large)
     yield _Estimate("moment", ("p", "k"), moment.mean, moment.mean_error, exact, caution)
 
 

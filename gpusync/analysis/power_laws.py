@@ -3,7 +3,13 @@
 import numpy as np
 
 from gpusync import theory
-from gpusync.analysis.cautions import MARGIN, carrying_share, few_carry, large_enough
+from gpusync.analysis.cautions import (
+    MARGIN,
+    carrying_share,
+    few_carry,
+    few_carry_moment,
+    large_enough,
+)
 from gpusync.analysis.fitting import (
     Problem,
     Request,
@@ -85,7 +91,7 @@ def gamma(k: int, study: Study, request: Request) -> Problem:
         runs=[run],
         logs=run.resampled_mean("moment")[:, orders.index(k)].log(),
         exact=np.log(theory.moment(k, run.exact_p, **study.options)),
-        sparse=few_carry(run.moments("moment"))[:, orders.index(k)],
+        sparse=few_carry_moment(run, k),
         large=large,
         variable="p",
         position=run.p,

@@ -76,8 +76,8 @@ def moments(data: Data, *, n: int | None = None, ax: Axes | None = None) -> Axes
     ax.plot([], [], "k--", linewidth=1, label=f"$({name})^{{-\\gamma_k}}$")
     low, high = ax.get_ylim()
     ax.set_ylim(low, high * (high / low) ** 0.15)
-    title = f"{style.run_label(one)}\n{style.OPEN_SYMBOLS}"
-    return style.finish(ax, f"${name}$", "$M_k$", title, loc="upper right", frameon=True)
+    title = f"{style.run_label(one)}\nopen: $N$ too small"
+    return style.finish(ax, f"${name}$", "$M_k$", title, loc="upper right")
 
 
 def size_distribution(

@@ -15,9 +15,6 @@ _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
 
 
-OPEN_SYMBOLS = "open symbols: finite-size regime"
-
-
 def axes(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
@@ -84,8 +81,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None, **legen
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.tick_params(which="both", direction="in", top=True, right=True)
     if ax.get_legend_handles_labels()[0]:
-        look: dict[str, Any] = {"frameon": False, "edgecolor": "none", "framealpha": 1} | legend
-        ax.legend(title=title, fontsize="small", title_fontsize="small", **look)
+        ax.legend(title=title, frameon=False, fontsize="small", title_fontsize="small", **legend)
     return ax
 
 

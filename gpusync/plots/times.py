@@ -50,7 +50,7 @@ def sigma_t_vs_n(data: Data, *, p: Sequence[float] | None = None, ax: Axes | Non
     ax.plot([], [], color="black", linewidth=1, label=r"theory, $\propto N^{-1/2}$")
     low, high = ax.get_ylim()
     ax.set_ylim(low, high * (high / low) ** 0.22)
-    title = style.OPEN_SYMBOLS
+    title = "open symbols: $N$ too small for the theory"
     return style.finish(
         ax, "$N$", r"$\sigma_t$", title, loc="upper right", ncols=3, columnspacing=1
     )

@@ -50,6 +50,14 @@ def measured(studies: Mapping[str, Study], summary: xr.Dataset) -> Iterator[Clai
 def computed(size: int = 5000) -> Iterator[Claim]:
     """From the rate equation itself, with no sampling and no finite N."""
     for k in (2, 3, 4):
+        yield Claim(
+            f"M_{k} of Appendix A solves its recurrence",
+            _printed_moment(k, 0.5),
+            float(theory.moment(k, 0.5)),
+            _SOLVER_ERROR,
+            method="the recurrence solved exactly, at p = 0.5; the error is a tolerance",
+        )
+    for k in (2, 3, 4):
         c = 2.0 ** -np.array([10, 20, 21])
         slopes = np.diff(np.log(theory.moment(k, 1 - c))) / -np.diff(np.log(c))
         yield Claim(
@@ -76,6 +84,10 @@ def computed(size: int = 5000) -> Iterator[Claim]:
             )
 
 
+def _printed_moment(k: int, c: float) -> float:
+    return sum(amplitude * c**-power for power, amplitude in _MOMENT_FORMS[k].items())
+
+
 def _curves(largest: xr.Dataset) -> Iterator[Claim]:
     def claim(text: str, paper: float, at: xr.Dataset, name: str) -> Claim:
         value, error, caution = (at[name + part].item() for part in ("", "_error", "_caution"))
@@ -89,8 +101,8 @@ def _curves(largest: xr.Dataset) -> Iterator[Claim]:
         at = half.sel(s=s)
         yield claim(f"c_{s} obeys the rate equation (Fig. 1)", at["c_s_theory"].item(), at, "c_s")
     c = 1 - float(quarter["merges"] / quarter["n"])
-    for k, terms in _MOMENT_FORMS.items():
-        paper = sum(amplitude * c**-power for power, amplitude in terms.items())
+    for k in _MOMENT_FORMS:
+        paper = _printed_moment(k, c)
         yield claim(f"M_{k} has the closed form of Appendix A", paper, quarter.sel(k=k), "moment")
 
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from gpusync.analysis.cautions import FEW_REPLICAS
+from gpusync.analysis.cautions import FEW_CARRIERS, FEW_REPLICAS
 from gpusync.analysis.fitting import SIGNIFICANT, WINDOW_DEPENDENT
 
 AGREES = "agrees"
@@ -21,7 +21,10 @@ MEANINGS = {
         f"it differs, but is within {SIGNIFICANT:g} errors of what the same fit gives on the exact "
         "infinite-N curve, so the simulation is not the cause"
     ),
-    UNDECIDED: f"no fit, too few replicas, or an error above {_VAGUEST:.0%} of the paper's value",
+    UNDECIDED: (
+        f"no fit, too few replicas, an error above {_VAGUEST:.0%} of the paper's value, or a gap "
+        "measured with an error that a few replicas carry"
+    ),
 }
 
 
@@ -51,4 +54,6 @@ class Claim:
             if self.error > _VAGUEST * abs(self.paper):
                 return UNDECIDED
             return AGREES_HERE if WINDOW_DEPENDENT in self.caution else AGREES
-        return DIFFERS_AS_EXPECTED if abs(self.ours - self.expected) <= margin else DIFFERS
+        if abs(self.ours - self.expected) <= margin:
+            return DIFFERS_AS_EXPECTED
+        return UNDECIDED if FEW_CARRIERS in self.caution else DIFFERS

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from gpusync.errors import InputError
 from gpusync.theory.arguments import Array, Variant
+from gpusync.theory.blas import one_thread
 
 Complex = NDArray[np.complex128]
 
@@ -23,6 +24,7 @@ _NEGLIGIBLE = 40.0  # terms below e^−40 are left out of a sum
 _NOISE_FLOOR = 1e-9  # as a fraction of the norm of the weighted coefficients
 
 
+@one_thread()
 def solve(largest: int, p: Array, variant: Variant) -> Array:
     """c_s for s = 1..largest (columns) at each ascending p in (0, 1) (rows). NaN is noise."""
     from scipy.integrate import solve_ivp

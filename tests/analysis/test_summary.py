@@ -90,6 +90,14 @@ def test_cautions(data):
     assert summarize(spiked)["moment_caution"][0, 0, 0] == "few-carriers"
 
 
+def test_a_moment_whose_tail_was_never_sampled_is_flagged_though_it_looks_normal():
+    # Real runs of this size have read M_3 at p = 0.25 four errors low, with a modest kurtosis.
+    summary = analysis.summarize(
+        dataset(128_000, 4096, 1, "scrambler", p="0.25"), quantities="moment"
+    )
+    assert summary["moment_caution"].values.ravel().tolist() == ["", "few-carriers", "few-carriers"]
+
+
 def test_one_replica_has_means_and_no_errors(data):
     one = data.isel(replica=[0])
     assert summarize(one)["t_mean"].notnull().all()

@@ -56,6 +56,7 @@ def test_stores_with_one_name_get_different_files():
 
 def test_reproduce(tmp_path, monkeypatch):
     monkeypatch.setattr(claims, "computed", partial(claims.computed, size=256))
+    monkeypatch.delitem(files._MARK_FIELDS, "pdf")  # half the time, and tested above
     result = run("reproduce", "--out", tmp_path, "--n", "200,500", "--replicas", 64, "--seed", 5)
     stems = [*(f"fig{number}" for number in range(1, 6)), "sigma_t_vs_n", "finite_size"]
     assert all((tmp_path / name).exists() for name in files.figure_names(stems))

@@ -13,6 +13,7 @@ from gpusync.reproduce.verdicts import Claim
         (2.04, 0.01, {}, "differs"),
         (2.04, 0.01, {"expected": 2.05}, "differs, as the exact curve does"),
         (2.04, 0.01, {"expected": 2.0}, "differs"),
+        (2.04, 0.01, {"caution": "few-carriers"}, "undecided"),
         (2.04, 0.5, {}, "undecided"),
         (9.0, 0.5, {}, "differs"),
         (2.0, 0.01, {"caution": "few-replicas"}, "undecided"),
