@@ -8,6 +8,8 @@ from gpusync.settings import Settings
 
 # Told the merges done since its last call, a few times a second. It raises to stop the work.
 Tick = Callable[[int], None]
+# Brings a computed batch to the host. Another thread calls it, once, while the next one computes.
+Fetch = Callable[[], Records]
 
 
 class Engine(Protocol):
@@ -22,8 +24,11 @@ class Engine(Protocol):
     def batch_size(self, settings: Settings, n: int) -> int:
         """The replicas it wants in one call in order to run at full speed."""
 
+    def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
+        """Whether so many replicas take as long in one call as in a call each."""
+
     def host_bytes(self, settings: Settings, n: int, replicas: int) -> int:
         """The main memory it needs for a batch, beyond the records."""
 
-    def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Records:
-        """The records of those replicas."""
+    def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
+        """Simulate those replicas."""

@@ -129,4 +129,6 @@ def _exact(value: Any, flag: str) -> Fraction:
 def _shown(value: object) -> str:
     """Numbers bare and other text quoted, so that "2.5" and 2.5 give one message."""
     text = str(value)
-    return text if re.fullmatch(r"[-+]?[\d_.]+([eE][-+]?\d+|[kKM])?|nan|-?inf", text) else repr(text)
+    return (
+        text if re.fullmatch(r"[-+]?[\d_.]+([eE][-+]?\d+|[kKM])?|nan|-?inf", text) else repr(text)
+    )

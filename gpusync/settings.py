@@ -6,14 +6,9 @@ from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import Any
 
-from gpusync import models
+from gpusync import defaults, models
 from gpusync.errors import InputError
 from gpusync.parsing import parse_choice, parse_float, parse_grid, parse_integer, parse_integers
-
-DEFAULT_SIZES = "2000,8000,16000,32000,128000"
-DEFAULT_REPLICAS = 4096
-DEFAULT_GRID = "0.05:0.85:0.05,0.9:0.99:0.01,0.995,0.999,1"
-DEFAULT_EXACT_BINS = 32
 
 MAX_COUNT = 2**31 - 1  # of oscillators, replicas and exact bins
 MAX_SEED = 2**63 - 1
@@ -72,9 +67,9 @@ def make_settings(
     *,
     n: object,
     replicas: object,
-    p: object = DEFAULT_GRID,
+    p: object = defaults.GRID,
     seed: object = None,
-    exact_bins: object = DEFAULT_EXACT_BINS,
+    exact_bins: object = defaults.EXACT_BINS,
     model: object = models.SCRAMBLER,
     method: object = None,
     coupling: object = None,

@@ -8,16 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusync.cpu.job import Job, Output, aligned
-from gpusync.cpu.jit import inline
 from gpusync.cpu import mass_tree
+from gpusync.cpu.jit import inline
 from gpusync.cpu.pool import Pool
 from gpusync.cpu.random import BLOCK, fill_block
 from gpusync.cpu.recording import is_due, move_on, record
 from gpusync.cpu.simd import load, splat, store
+from gpusync.cpu.state import aligned, scalars
+from gpusync.job import Job, Output
 from gpusync.models import SMALL_SIZES, list_capacity
-
-_SCALARS = np.dtype([("held", "i8"), ("length", "i8"), ("levels", "i8")])
 
 
 class Replica(NamedTuple):
@@ -31,7 +30,7 @@ class Replica(NamedTuple):
 
 def make_state(n: int) -> Replica:
     return Replica(
-        scalars=np.zeros(1, _SCALARS)[0],
+        scalars=scalars(held="i8", length="i8", levels="i8"),
         cumulative=aligned(SMALL_SIZES, np.int32),
         mass=aligned(SMALL_SIZES, np.int32),
         listed=np.empty(list_capacity(n), np.int32),

@@ -2,13 +2,15 @@
 
 import importlib
 import platform
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from gpusync import records
-from gpusync.cpu.job import CURSOR, Job, Output
-from gpusync.engine import Tick
+from gpusync.cpu.state import make_cursor
+from gpusync.engine import Fetch, Tick
+from gpusync.job import make_job, make_output
 from gpusync.settings import Settings
 
 STEPS_PER_CALL = 2**22  # some tens of milliseconds
@@ -16,7 +18,6 @@ STEPS_PER_CALL = 2**22  # some tens of milliseconds
 _LANES = 8
 _FEWEST_IN_LANES = 4  # with fewer, running them one by one is faster than leaving lanes idle
 _SMALL_N = 2**16  # below this, not by enough to be worth compiling a second kernel
-_TABULATED_SIZES = 4096
 
 
 class CpuEngine:
@@ -33,59 +34,32 @@ class CpuEngine:
     def batch_size(self, settings: Settings, n: int) -> int:
         return _LANES if settings.method == "lazy" else 1
 
+    def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
+        return _module_for(settings, n, replicas) != "lazy_lanes"
+
     def host_bytes(self, settings: Settings, n: int, replicas: int) -> int:
         if settings.method == "voltage":
             return 16 * n
         # Lists are allocated for the worst case, but only the part in use takes memory. They
         # peak under N/50 entries; the models without a clock keep a tree of the same size.
-        abreast = min(replicas, _LANES) if _module_for(settings, n, replicas) == "lazy_lanes" else 1
+        abreast = 1 if self.works_one_by_one(settings, n, replicas) else min(replicas, _LANES)
         return abreast * (n // 50) * (4 if settings.has_clock else 9)
 
-    def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> records.Records:
+    def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
         kernel = importlib.import_module(f"gpusync.cpu.{_module_for(settings, n, len(replicas))}")
-        job = _make_job(settings, n, replicas)
-        out = _make_output(settings, n, len(replicas))
-        cursor, state = np.zeros(1, CURSOR)[0], kernel.make_state(n)
+        job = make_job(settings, n, replicas)
+        out = make_output(settings, n, len(replicas), np.zeros)
+        cursor, state = make_cursor(), kernel.make_state(n)
         reported = 0
         while cursor["row"] < len(replicas):
             kernel.advance(job, out, cursor, state, STEPS_PER_CALL)
             merges = int(cursor["row"] * job.merges[-1] + cursor["merges"])
             tick(merges - reported)
             reported = merges
-        return records.finish(out._asdict(), settings, n)
+        return partial(records.finish, out._asdict(), settings, n)
 
 
 def _module_for(settings: Settings, n: int, replicas: int) -> str:
     if settings.method == "lazy" and (replicas >= _FEWEST_IN_LANES or n < _SMALL_N):
         return "lazy_lanes"
     return settings.kernel.name
-
-
-def _make_job(settings: Settings, n: int, replicas: range) -> Job:
-    bin_tops = records.bin_tops(n, settings.exact_bins)
-    return Job(
-        seed=np.uint64(settings.seed),
-        stream=settings.kernel.stream,
-        n=n,
-        first_replica=replicas.start,
-        replicas=len(replicas),
-        coupling=settings.coupling or 0.0,
-        window_size_cap=1 if settings.window == "fixed" else n,
-        leak=settings.leak or 0.0,
-        merges=np.array(settings.merges(n), np.int64),
-        bin_tops=bin_tops,
-        bin_of_size=np.searchsorted(bin_tops, np.arange(min(n, _TABULATED_SIZES) + 1)),
-    )
-
-
-def _make_output(settings: Settings, n: int, replicas: int) -> Output:
-    unused = {
-        "t": np.zeros((0, 0)),
-        "voltage": np.zeros((0, 0, 0)),
-        "cluster_size": np.zeros((0, 0, 0), np.int32),
-    }
-    used = {
-        name: np.zeros((replicas, *field.shape), field.dtype)
-        for name, field in records.fields(settings, n).items()
-    }
-    return Output(**(unused | used))

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from gpusync.cpu.aggregation import driver_for, make_state
-from gpusync.cpu.job import Job, Output
 from gpusync.cpu.jit import inline, kernel
 from gpusync.cpu.pool import Pool, put, take_by_size
 from gpusync.cpu.random import below
+from gpusync.job import Job, Output
 
 __all__ = ["advance", "make_state"]
 

@@ -66,5 +66,6 @@ class _KernelCache(FunctionCache):
 @cache
 def _source_digest() -> str:
     here = Path(__file__).parent
-    sources = [*sorted(here.glob("*.py")), here.parent / "models.py", here.parent / "streams.py"]
+    shared = [here.parent / f"{name}.py" for name in ("job", "models", "streams")]
+    sources = sorted(here.glob("*.py")) + shared
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

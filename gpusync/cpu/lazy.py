@@ -9,18 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusync.cpu.elementary import one_minus_exp
-from gpusync.cpu.job import Job, Output, aligned
 from gpusync.cpu.jit import kernel, subroutine
 from gpusync.cpu.random import BLOCK, DRAWS, fill_block, fill_logs, owner_of, slot_of
 from gpusync.cpu.recording import is_due, move_on, record
 from gpusync.cpu.scrambler import wait_for, window_of
 from gpusync.cpu.simd import align_stack, lane, load, mask_bits, splat, store, where
 from gpusync.cpu.small_sizes import amount_in, from_size, size_at
+from gpusync.cpu.state import aligned, scalars
+from gpusync.job import Job, Output
 from gpusync.models import SMALL_SIZES, list_capacity
-
-_SCALARS = np.dtype(
-    [("others", "i8"), ("firer", "i8"), ("depth", "f8"), ("window", "f8"), ("t", "f8")]
-)
 
 
 class Replica(NamedTuple):
@@ -33,7 +30,7 @@ class Replica(NamedTuple):
 
 def make_state(n: int) -> Replica:
     return Replica(
-        scalars=np.zeros(1, _SCALARS)[0],
+        scalars=scalars(others="i8", firer="i8", depth="f8", window="f8", t="f8"),
         cumulative=aligned(SMALL_SIZES, np.int32),
         listed=np.empty(list_capacity(n), np.int32),
         draws=aligned(DRAWS, np.uint64),

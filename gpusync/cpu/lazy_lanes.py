@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusync.cpu.elementary import one_minus_exp
-from gpusync.cpu.job import Job, Output, aligned
 from gpusync.cpu.jit import inline, kernel, subroutine
 from gpusync.cpu.random import BLOCK, DRAWS, LANES, fill_block, fill_logs, owner_of, slot_of
 from gpusync.cpu.recording import is_due, move_on, record
@@ -26,6 +25,8 @@ from gpusync.cpu.simd import (
     store,
     where,
 )
+from gpusync.cpu.state import aligned
+from gpusync.job import Job, Output
 from gpusync.models import SMALL_SIZES, list_capacity
 
 _STEPS = DRAWS // LANES

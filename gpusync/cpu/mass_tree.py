@@ -6,9 +6,9 @@ list, and each further row the one before it. Only the lowest `levels` rows are 
 
 import numpy as np
 
-from gpusync.cpu.job import aligned
 from gpusync.cpu.jit import inline
 from gpusync.cpu.simd import lane_numbers, load, lowest_bit, mask_bits, splat, store, where
+from gpusync.cpu.state import aligned
 
 _BITS = 4
 FANOUT = 1 << _BITS

@@ -62,7 +62,7 @@ def _change_small(pool: Pool, sizes: Any, clusters: int, oscillators: int) -> Po
 
 
 @inline
-def _take_listed(pool: Pool, index: int) -> tuple[Pool, int]:
+def _take_listed(pool: Pool, index: int) -> tuple[Pool, Any]:
     cumulative, mass, length, levels, listed, tree = pool
     length -= 1
     size, last = np.int64(listed[np.uint64(index)]), np.int64(listed[np.uint64(length)])

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusync.cpu.job import Job, Output
 from gpusync.cpu.jit import inline, subroutine
+from gpusync.job import Job, Output
 
 
 @subroutine

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from gpusync.cpu.elementary import log1p_over
-from gpusync.cpu.job import Job
 from gpusync.cpu.jit import inline
 from gpusync.cpu.simd import convert, where
+from gpusync.job import Job
 
 
 @inline
 def window_of(job: Job, size: Any) -> Any:
     """Not capped at 1: no gap exceeds 1, so a wider window absorbs everything too."""
     counted = where(size < job.window_size_cap, size, job.window_size_cap)
-    return convert(counted, np.float64) * (job.coupling / job.n)
+    return convert(counted, np.float64) * job.window_unit
 
 
 @inline

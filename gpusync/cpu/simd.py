@@ -1,6 +1,6 @@
 """Functions on vectors, for use inside kernels. Those that can also take scalars do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -156,9 +156,9 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
     return types.none(array, offset), lower
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+def _shuffle(builder: Any, vectors: Sequence[Any], lanes: list[int]) -> Any:
     order = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
-    return builder.shuffle_vector(first, second, order)
+    return builder.shuffle_vector(vectors[0], vectors[-1], order)
 
 
 @intrinsic
@@ -169,7 +169,7 @@ def reverse_bytes(typing: Any, bits: Any) -> Any:
         if not isinstance(bits, Vector):
             return builder.bswap(values[0])
         octets = builder.bitcast(values[0], ir.VectorType(ir.IntType(8), 8 * bits.width))
-        swapped = _shuffle(builder, octets, octets, [i ^ 7 for i in range(8 * bits.width)])
+        swapped = _shuffle(builder, [octets], [i ^ 7 for i in range(8 * bits.width)])
         return builder.bitcast(swapped, values[0].type)
 
     return bits(bits), lower
@@ -181,7 +181,7 @@ def join_words(typing: Any, low: Any, high: Any) -> Any:
     result, width = Vector(types.uint64, low.width), low.width
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = _shuffle(builder, *values, [i // 2 + width * (i % 2) for i in range(2 * width)])
+        pairs = _shuffle(builder, values, [i // 2 + width * (i % 2) for i in range(2 * width)])
         return builder.bitcast(pairs, context.get_value_type(result))
 
     return result(low, high), lower
@@ -200,11 +200,11 @@ def multiply_wide(typing: Any, words: Any, factor: Any) -> Any:
         products = []
         for half in 0, 2:
             lanes = [i - i % 4 + half + i % 4 // 2 for i in range(width)]
-            doubled = builder.bitcast(_shuffle(builder, values[0], values[0], lanes), wide)
+            doubled = builder.bitcast(_shuffle(builder, values[:1], lanes), wide)
             widened = builder.and_(doubled, ir.Constant(wide, [2**32 - 1] * pairs.width))
             products.append(builder.bitcast(builder.mul(widened, factors), values[0].type))
         low = [i - i % 4 + 2 * (i % 2) + width * (i % 4 // 2) for i in range(width)]
-        halves = [_shuffle(builder, *products, lanes) for lanes in ([i + 1 for i in low], low)]
+        halves = [_shuffle(builder, products, lanes) for lanes in ([i + 1 for i in low], low)]
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(words, 2)(words, factor), lower

@@ -1,6 +1,6 @@
-"""The rules as written: a voltage for every cluster at every firing. kernels/voltage.cu is the twin.
+"""The rules as written: every firing draws all voltages. kernels/voltage.cu is the twin.
 
-The other clusters stand in `sizes[:others]`. At a firing, cluster i takes word i % 4 of step
+The other clusters stand in `sizes[:others]`. At a firing, cluster i takes word i % 4 of counter
 `cursor.counter + i // 4` from two streams: the coarse one gives the top 32 bits of its gap
 (1 − voltage), and the fine one 21 more. Fine bits are looked up only where they can matter, which
 is the top of the array: the window and the next firer. Equal gaps go in the order of i.
@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusync import streams
-from gpusync.cpu.job import Job, Output
 from gpusync.cpu.jit import inline, kernel, subroutine
 from gpusync.cpu.random import PHILOX_WIDTH, draw_words
 from gpusync.cpu.recording import is_due, move_on, record
@@ -27,9 +26,10 @@ from gpusync.cpu.simd import (
     where,
 )
 from gpusync.cpu.sorting import sort_by_key
+from gpusync.cpu.state import scalars
+from gpusync.job import Job, Output
 
-_SWEEP = 4 * PHILOX_WIDTH  # clusters scrambled at once. A firing uses up whole sweeps of steps.
-_SCALARS = np.dtype([("others", "i8"), ("firer", "i8"), ("t", "f8")])
+_SWEEP = 4 * PHILOX_WIDTH  # clusters scrambled at once. A firing uses up whole sweeps of counters.
 
 
 class Replica(NamedTuple):
@@ -40,14 +40,16 @@ class Replica(NamedTuple):
 
 
 def make_state(n: int) -> Replica:
-    scalars = np.zeros(1, _SCALARS)[0]
-    return Replica(scalars, np.empty(n, np.int32), np.empty(n, np.float64), np.empty(n, np.int32))
+    now = scalars(others="i8", firer="i8", t="f8")
+    return Replica(now, np.empty(n, np.int32), np.empty(n, np.float64), np.empty(n, np.int32))
 
 
 @subroutine
-def _word_of(job: Job, cursor: Any, stream: int, cluster: int) -> int:
+def _word_of(job: Job, cursor: Any, stream: int, cluster: int) -> Any:
     replica = splat(np.uint32(job.first_replica + cursor.row), 4)
-    words = draw_words(job, stream, cursor.counter + (cluster >> 2), splat(np.uint32(0), 4), replica)
+    words = draw_words(
+        job, stream, cursor.counter + (cluster >> 2), splat(np.uint32(0), 4), replica
+    )
     return np.int64(lane(words[cluster & 3], 0))
 
 
@@ -63,7 +65,8 @@ def _scramble(job: Job, cursor: Any, replica: Any, window: float) -> int:
     align_stack()
     others, gaps, clusters = replica.scalars.others, replica.top_gaps, replica.top_clusters
     edge = np.int64(min(window, 1.0) * 2.0**32)
-    nearest_outside, found = 2**32 - 1, 0
+    nearest_outside: Any = 2**32 - 1
+    found = 0
     ahead = reinterpret(lane_numbers(PHILOX_WIDTH), np.uint32)
     replicas = splat(np.uint32(job.first_replica + cursor.row), PHILOX_WIDTH)
     for first in range(0, others, _SWEEP):

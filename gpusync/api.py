@@ -1,0 +1,136 @@
+"""The Python entry points. Like the command line, they only build settings and pass them on."""
+
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from gpusync import defaults, feasibility, messages, records
+from gpusync.dataset import labelled
+from gpusync.ensemble import Ensemble
+from gpusync.parsing import parse_integer
+from gpusync.placement import make_placement
+from gpusync.progress import progress_of, reporting
+from gpusync.run import describe, fill_store
+from gpusync.runner import LocalRunner
+from gpusync.settings import (
+    MAX_COUNT,
+    make_settings,
+)
+from gpusync.store.claim import as_path
+from gpusync.store.layout import chunk_length
+
+
+def simulate(
+    n: int,
+    *,
+    replicas: int,
+    p: ArrayLike | str = defaults.GRID,
+    seed: int | None = None,
+    exact_bins: int = defaults.EXACT_BINS,
+    model: str = "scrambler",
+    method: str | None = None,
+    coupling: float | None = None,
+    window: str | None = None,
+    leak: float | None = None,
+    record_voltages: bool = False,
+    backend: str = "auto",
+    threads: int | None = None,
+    device: ArrayLike | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Simulate replicas of one N and return them in memory.
+
+    The arguments mean what the flags of ``gpusync ensemble`` mean. The seed, drawn if none is
+    given, is in the result's ``attrs``.
+    """
+    n = parse_integer(n, "--n", 2, MAX_COUNT)
+    settings = make_settings(
+        n=n,
+        replicas=replicas,
+        p=p,
+        seed=seed,
+        exact_bins=exact_bins,
+        model=model,
+        method=method,
+        coupling=coupling,
+        window=window,
+        leak=leak,
+        record_voltages=record_voltages,
+    )
+    placement = make_placement(backend=backend, threads=threads, device=device)
+    feasibility.check_records(settings)
+    pending, chunks = {n: [range(settings.replicas)]}, {n: chunk_length(settings, n)}
+    with reporting(progress):
+        runner = LocalRunner(settings, placement)
+        runner.check_here(pending, chunks, kept=settings.replicas)
+        messages.say(f"{describe(settings)}.\nBack end: {runner.description}.")
+        arrays = {
+            name: np.empty((settings.replicas, *field.shape), field.dtype)
+            for name, field in records.fields(settings, n).items()
+        }
+
+        def keep(n: int, replicas: range, batch: records.Records) -> None:
+            for name, values in batch.items():
+                arrays[name][replicas.start : replicas.stop] = values
+
+        with progress_of(settings, pending, progress) as shown:
+            runner.run(pending, chunks, keep, shown)
+    return labelled(arrays, settings, n, pending[n])
+
+
+def run_ensemble(
+    out: str | os.PathLike[str],
+    *,
+    n: ArrayLike | str = defaults.SIZES,
+    replicas: int = defaults.REPLICAS,
+    p: ArrayLike | str = defaults.GRID,
+    seed: int | None = None,
+    exact_bins: int = defaults.EXACT_BINS,
+    model: str = "scrambler",
+    method: str | None = None,
+    coupling: float | None = None,
+    window: str | None = None,
+    leak: float | None = None,
+    record_voltages: bool = False,
+    overwrite: bool = False,
+    backend: str = "auto",
+    threads: int | None = None,
+    device: ArrayLike | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> Ensemble:
+    """Stream an ensemble into the store ``out``, continuing or extending the run it holds.
+
+    The arguments mean what the flags of ``gpusync ensemble`` mean. ``client`` is a
+    ``dask.distributed.Client`` to run the batches on.
+    """
+    settings = make_settings(
+        n=n,
+        replicas=replicas,
+        p=p,
+        seed=seed,
+        exact_bins=exact_bins,
+        model=model,
+        method=method,
+        coupling=coupling,
+        window=window,
+        leak=leak,
+        record_voltages=record_voltages,
+    )
+    placement = make_placement(
+        backend=backend, threads=threads, device=device, scheduler=scheduler, client=client
+    )
+    path = as_path(out, "--out")
+    fill_store(
+        path, settings, placement, seed_is_drawn=seed is None, overwrite=overwrite, shown=progress
+    )
+    return Ensemble(path)
+
+
+def open_ensemble(path: str | os.PathLike[str]) -> Ensemble:
+    """Open a store for reading, also while a run is writing to it."""
+    return Ensemble(as_path(path, "The store"))

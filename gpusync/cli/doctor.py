@@ -1,0 +1,16 @@
+"""``gpusync doctor``."""
+
+from typer import Exit
+
+
+def doctor() -> None:
+    """Report which back ends work, why the others do not, and each one's self-check."""
+    from gpusync.diagnosis import findings
+    from gpusync.progress import reporting
+
+    any_works = False
+    with reporting(True):
+        for finding in findings():
+            print(finding.text, flush=True)
+            any_works |= finding.works
+    raise Exit(0 if any_works else 1)

@@ -1,0 +1,1 @@
+"""Runs batches on Dask distributed. Workers write their own chunks, and the client marks them."""

@@ -1,0 +1,1 @@
+"""The CUDA back end: it launches the sources in kernels/ through CuPy."""

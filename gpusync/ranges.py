@@ -1,0 +1,49 @@
+"""Sets of replicas as ascending, disjoint ranges, so that their size costs no memory."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+
+def count(ranges: Iterable[range]) -> int:
+    return sum(map(len, ranges))
+
+
+def overlap(first: range, second: range) -> range:
+    return range(max(first.start, second.start), min(first.stop, second.stop))
+
+
+def joined(ranges: Iterable[range]) -> list[range]:
+    """The same replicas in as few ranges as possible."""
+    result: list[range] = []
+    for part in sorted(filter(None, ranges), key=lambda part: part.start):
+        if result and part.start <= result[-1].stop:
+            result[-1] = range(result[-1].start, max(result[-1].stop, part.stop))
+        else:
+            result.append(part)
+    return result
+
+
+def without(ranges: Iterable[range], removed: list[range]) -> list[range]:
+    result = []
+    for part in ranges:
+        start = part.start
+        for hole in removed:
+            if overlap(part, hole):
+                result.append(range(start, hole.start))
+                start = hole.stop
+        result.append(range(start, part.stop))
+    return joined(result)
+
+
+def of_flags(flags: np.ndarray, first: int) -> list[range]:
+    """Where the flags are true, if flags[0] stands for replica `first`."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)) + first
+    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def by_chunk(ranges: Iterable[range], length: int) -> Iterator[tuple[int, range]]:
+    """Each piece that lies in one chunk of that length, with the chunk's index."""
+    for part in ranges:
+        for index in range(part.start // length, (part.stop - 1) // length + 1):
+            yield index, overlap(part, range(index * length, (index + 1) * length))

@@ -1,0 +1,19 @@
+// K_ij = ij, with the largest cluster held apart. gpusync/cpu/erdos_renyi.py explains the weights.
+#include "aggregation.cuh"
+
+INLINE bool rule(Pool& pool, int& held, int n, int clusters, u64 first, u64 second) {
+    const int drawn = pool.take_by_size(below(first, n - held));
+    const i64 oscillator = below(second, (u32)n + held) - 2 * (i64)held;
+    if (oscillator < 0) {
+        held += drawn;
+        return true;
+    }
+    if (oscillator >= n - held - drawn) {
+        pool.put(drawn);
+        return false;
+    }
+    const int merged = drawn + pool.take_by_size((int)oscillator);
+    pool.put(merged < held ? merged : held);
+    held = merged < held ? held : merged;
+    return true;
+}

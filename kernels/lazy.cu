@@ -1,0 +1,102 @@
+// The lazy method, one replica a thread, as in gpusync/cpu/lazy.py.
+// Workspace columns. Integers: firer, cumulative counts, the list. Reals: depth, window, t.
+#include "random.cuh"
+#include "recording.cuh"
+#include "scrambler.cuh"
+#include "small_sizes.cuh"
+
+struct Replica {
+    SmallTotals cumulative;  // of the clusters other than the firer
+    Column<int> listed;
+    int others, firer;
+    double depth, window, t;  // depth is -ln of the last voltage looked at
+
+    // Draws the next-highest voltage and its owner, which joins the firer or takes over from it.
+    INLINE void step(const Job& job, u64 draw) {
+        depth -= natural_log(uniform(draw)) / others;
+        const double gap = one_minus_exp(depth);
+        const bool absorbed = gap <= window;
+
+        const int owner = owner_of(draw, others), small = cumulative.all();
+        const int returned = absorbed ? 0 : firer;
+        int size = cumulative.size_at(owner), length = others - small;
+        cumulative.add(size, -1);
+        cumulative.add(returned, 1);
+        if (owner >= small) {
+            size = listed[owner - small];
+            listed[owner - small] = listed[--length];
+        }
+        if (returned > SMALL_SIZES) listed[length] = returned;
+
+        firer += size - returned;
+        others -= absorbed;
+        if (!absorbed) {
+            t += wait_for(job, gap);
+            window = window_of(job, size);
+            depth = 0.0;
+        }
+    }
+};
+
+extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) {
+    const Job job = JOB;
+    const Output out = OUTPUT;
+    const int row = blockIdx.x * blockDim.x + threadIdx.x;
+    if (row >= replicas) return;
+    const Column<int> saved{integers + row, replicas};
+    const Column<double> saved_reals{reals + row, replicas};
+    Cursor cursor = Cursor::load({cursors + row, replicas});  // its counter counts steps
+    if (cursor.snapshot == snapshots) return;
+
+    Replica replica;
+    replica.listed = saved.from(1 + SMALL_SIZES);
+    replica.others = n - 1 - cursor.merges;
+    if (cursor.counter == 0) {  // the first step only finds when the first oscillator fires
+        const double depth = -natural_log(uniform(draw_words(job, stream, 0, row).first())) / n;
+        replica.cumulative.fill(n - 1);
+        replica.firer = 1;
+        replica.depth = 0.0;
+        replica.window = window_of(job, 1);
+        replica.t = wait_for(job, one_minus_exp(depth));
+        cursor.counter = 1;
+    } else {
+        replica.cumulative.load(saved.from(1));
+        replica.firer = saved[0];
+        replica.depth = saved_reals[0];
+        replica.window = saved_reals[1];
+        replica.t = saved_reals[2];
+    }
+
+    // A warp's threads leave the inner loop one by one, and then take their snapshots together.
+    while (cursor.snapshot < snapshots && budget > 0) {
+        const int others_at_snapshot = n - 1 - (int)merges[cursor.snapshot];
+        for (; replica.others > others_at_snapshot && budget > 0; budget -= 2) {
+            // One counter serves two steps. A snapshot can fall between them.
+            const Words words = draw_words(job, stream, cursor.counter >> 1, row);
+#pragma unroll
+            for (int half = 0; half < 2; ++half) {
+                if ((cursor.counter & 1) == half && replica.others > others_at_snapshot) {
+                    replica.step(job, half ? words.second() : words.first());
+                    ++cursor.counter;
+                }
+            }
+        }
+        cursor.merges = n - 1 - replica.others;
+        replica.cumulative.save(saved.from(1));
+        if (is_due(job, cursor)) {
+            const i64 cell = cell_of(job, row, cursor);
+            const int length = replica.others - replica.cumulative.all();
+            record(job, out, cell, saved.from(1), SMALL_SIZES, replica.listed, length,
+                   replica.firer);
+            t[cell] = cursor.merges ? replica.t : 0.0;
+            ++cursor.snapshot;
+            budget -= SMALL_SIZES + length;
+        }
+    }
+
+    saved[0] = replica.firer;
+    saved_reals[0] = replica.depth;
+    saved_reals[1] = replica.window;
+    saved_reals[2] = replica.t;
+    cursor.save({cursors + row, replicas});
+}

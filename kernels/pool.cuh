@@ -1,0 +1,55 @@
+// Clusters that can be drawn uniformly or by size, in the order of gpusync/cpu/pool.py.
+#pragma once
+#include "job.cuh"
+#include "small_sizes.cuh"
+
+struct Pool {
+    SmallTotals cumulative, mass;  // clusters up to each small size, and the oscillators in them
+    Column<int> listed;            // the larger ones
+    Column<int> tree;              // a Fenwick tree over the list: node i stands at [i - 1]
+    int length;
+
+    // Removes the cluster at `index`, and returns its size.
+    INLINE int take_uniform(int index) {
+        if (index >= cumulative.all()) return take_listed(index - cumulative.all());
+        return take_small(cumulative.size_at(index));
+    }
+
+    // Removes the cluster that holds `oscillator`, and returns its size.
+    INLINE int take_by_size(int oscillator) {
+        if (oscillator < mass.all()) return take_small(mass.size_at(oscillator));
+        int position = oscillator - mass.all(), index = 0;
+        for (int span = 1 << (31 - __clz(length)); span > 0; span >>= 1) {
+            if (index + span <= length && tree[index + span - 1] <= position) {
+                index += span;
+                position -= tree[index - 1];
+            }
+        }
+        return take_listed(index);
+    }
+
+    // Does nothing for a size of 0.
+    INLINE void put(int size) {
+        cumulative.add(size, 1);
+        mass.add(size, size);
+        if (size <= SMALL_SIZES) return;
+        listed[length++] = size;
+        for (int span = 1; !(length & span); span <<= 1) size += tree[length - span - 1];
+        tree[length - 1] = size;
+    }
+
+    INLINE int take_small(int size) {
+        cumulative.add(size, -1);
+        mass.add(size, -size);
+        return size;
+    }
+
+    INLINE int take_listed(int index) {
+        const int size = listed[index], last = listed[--length];
+        listed[index] = last;
+        for (int node = index + 1; node <= length; node += node & -node) {
+            tree[node - 1] += last - size;
+        }
+        return size;
+    }
+};

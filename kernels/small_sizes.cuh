@@ -1,0 +1,28 @@
+// Running totals over sizes 1 to SMALL_SIZES, as in gpusync/cpu/small_sizes.py.
+// Every loop is unrolled and every index fixed, so that the totals stay in registers.
+#pragma once
+#include "job.cuh"
+
+#define FOR_SMALL_SIZES(index) _Pragma("unroll") for (int index = 0; index < SMALL_SIZES; ++index)
+
+struct SmallTotals {
+    int up_to[SMALL_SIZES];
+
+    INLINE int all() const { return up_to[SMALL_SIZES - 1]; }
+
+    // The size whose total first passes `position`, or SMALL_SIZES + 1.
+    INLINE int size_at(int position) const {
+        int size = 1;
+        FOR_SMALL_SIZES(index) size += up_to[index] <= position;
+        return size;
+    }
+
+    // Does nothing for a size of 0 or above SMALL_SIZES.
+    INLINE void add(int size, int amount) {
+        FOR_SMALL_SIZES(index) if ((u32)(size - 1) <= (u32)index) up_to[index] += amount;
+    }
+
+    INLINE void fill(int singles) { FOR_SMALL_SIZES(index) up_to[index] = singles; }
+    INLINE void load(Column<int> at) { FOR_SMALL_SIZES(index) up_to[index] = at[index]; }
+    INLINE void save(Column<int> at) const { FOR_SMALL_SIZES(index) at[index] = up_to[index]; }
+};

@@ -1,0 +1,147 @@
+// The rules as written, one replica a block. gpusync/cpu/voltage.py describes the draws.
+// Workspace rows. Integers: others, firer, sizes, the top's clusters, and, unless they are in
+// shared memory, the coarse gaps. Reals: t, the top's gaps.
+#include "random.cuh"
+#include "recording.cuh"
+#include "scrambler.cuh"
+#include "sorting.cuh"
+
+constexpr u32 FINE_STREAM = 3;  // as in gpusync/streams.py
+constexpr int SWEEP = 128;      // a firing uses up the counters of whole sweeps of clusters
+constexpr u32 FARTHEST = 0xFFFFFFFFu;
+
+struct Now {
+    Cursor cursor;
+    double t;
+    int others, firer;
+    u32 nearest_outside;  // the least coarse gap that is surely outside the window
+    int top;              // how many clusters are no farther than that
+};
+
+__shared__ Now now;
+extern __shared__ int shared_arrays[];
+
+struct Arrays {
+    int* sizes;
+    u32* coarse;
+    int* top_clusters;
+    double* top_gaps;
+};
+
+INLINE double gap_of(const Job& job, int row, const Arrays& arrays, int cluster) {
+    const Words fine = draw_words(job, FINE_STREAM, now.cursor.counter + cluster / 4, row);
+    return (double)(((u64)arrays.coarse[cluster] << 21) + (fine[cluster % 4] >> 11) + 1) *
+           (0.5 / TWO_52);
+}
+
+// All threads: give every cluster a new voltage, and leave the top of the array sorted.
+INLINE void scramble(const Job& job, int row, const Arrays& arrays, double window) {
+    const int others = now.others;
+    const u64 edge = (u64)((window < 1.0 ? window : 1.0) * 4294967296.0);
+    u32 nearest = FARTHEST;
+    for (int first = 4 * threadIdx.x; first < others; first += 4 * blockDim.x) {
+        const Words words = draw_words(job, job.stream, now.cursor.counter + first / 4, row);
+#pragma unroll
+        for (int word = 0; word < 4; ++word) {
+            if (first + word >= others) break;
+            arrays.coarse[first + word] = words[word];
+            if (words[word] > edge && words[word] < nearest) nearest = words[word];
+        }
+    }
+    if (nearest < FARTHEST) atomicMin(&now.nearest_outside, nearest);
+    if (threadIdx.x == 0) now.top = 0;
+    __syncthreads();
+
+    for (int cluster = threadIdx.x; cluster < others; cluster += blockDim.x) {
+        if (arrays.coarse[cluster] > now.nearest_outside) continue;
+        const int place = atomicAdd(&now.top, 1);
+        arrays.top_gaps[place] = gap_of(job, row, arrays, cluster);
+        arrays.top_clusters[place] = cluster;
+    }
+    __syncthreads();
+
+    sort_by_key(arrays.top_gaps, arrays.top_clusters, now.top);
+}
+
+INLINE void record_due(const Job& job, const Output& out, int row, const Arrays& arrays) {
+    for (; is_due(job, now.cursor); ++now.cursor.snapshot) {
+        const i64 cell = cell_of(job, row, now.cursor);
+        const Column<int> sizes{arrays.sizes, 1};
+        record(job, out, cell, sizes, 0, sizes, now.others, now.firer);
+        out.t[cell] = now.t;
+        if (!out.records_voltages) continue;
+        out.cluster_size[(cell + 1) * job.n - 1] = now.firer;  // at voltage 0, as the output starts
+        for (int cluster = 0; cluster < now.others; ++cluster) {
+            out.voltage[cell * job.n + cluster] = 1.0 - gap_of(job, row, arrays, cluster);
+            out.cluster_size[cell * job.n + cluster] = sizes[cluster];
+        }
+    }
+}
+
+// One thread: absorb the window, highest voltage first, and hand over to the next firer.
+INLINE void absorb(const Job& job, const Output& out, int row, const Arrays& arrays,
+                   double window) {
+    int *sizes = arrays.sizes, absorbed = 0;
+    for (;; ++absorbed, ++now.cursor.merges) {
+        record_due(job, out, row, arrays);
+        if (now.cursor.snapshot == job.snapshots) return;
+        if (arrays.top_gaps[absorbed] > window) break;
+        now.firer += sizes[arrays.top_clusters[absorbed]];
+        sizes[arrays.top_clusters[absorbed]] = 0;
+    }
+    now.cursor.counter += (now.others + SWEEP - 1) / SWEEP * (SWEEP / 4);
+    now.t += wait_for(job, arrays.top_gaps[absorbed]);
+    now.nearest_outside = FARTHEST;
+    const int next = arrays.top_clusters[absorbed], fired = now.firer;
+    now.firer = sizes[next];
+    sizes[next] = fired;
+    for (int place = 0; place <= absorbed; ++place) {  // the last cluster fills each empty slot
+        while (sizes[now.others - 1] == 0) --now.others;
+        const int emptied = arrays.top_clusters[place];
+        if (emptied < now.others && sizes[emptied] == 0) sizes[emptied] = sizes[--now.others];
+    }
+}
+
+extern "C" __global__ void __launch_bounds__(256, 4) advance(KERNEL_PARAMETERS) {
+    const Job job = JOB;
+    const Output out = OUTPUT;
+    const int row = blockIdx.x;
+    int* saved = integers + row * (2 + (uses_shared ? 2 : 3) * (i64)n);
+    int* saved_sizes = saved + 2;
+    double* saved_reals = reals + row * (1 + (i64)n);
+    const Arrays arrays{uses_shared ? shared_arrays : saved_sizes,
+                        (u32*)(uses_shared ? shared_arrays + n : saved_sizes + 2 * (i64)n),
+                        saved_sizes + n, saved_reals + 1};
+    const Cursor cursor = Cursor::load({cursors + row, replicas});
+    if (cursor.snapshot == snapshots) return;
+
+    // The initial voltages are a scramble with no firer, and so no window.
+    const bool is_new = cursor.counter == 0;
+    const int others_at_start = is_new ? n : saved[0];
+    if (threadIdx.x == 0) {
+        const double time = is_new ? 0.0 : saved_reals[0];
+        now = {cursor, time, others_at_start, is_new ? 0 : saved[1], FARTHEST, 0};
+    }
+    for (int i = threadIdx.x; i < others_at_start && (is_new || uses_shared); i += blockDim.x) {
+        arrays.sizes[i] = is_new ? 1 : saved_sizes[i];
+    }
+    __syncthreads();
+
+    while (now.cursor.snapshot < snapshots && budget > 0) {
+        budget -= 16 + now.others / (4 * (int)blockDim.x);
+        const double window = window_of(job, now.firer);
+        scramble(job, row, arrays, window);
+        if (threadIdx.x == 0) absorb(job, out, row, arrays, window);
+        __syncthreads();
+    }
+
+    for (int i = threadIdx.x; i < now.others && uses_shared; i += blockDim.x) {
+        saved_sizes[i] = arrays.sizes[i];
+    }
+    if (threadIdx.x == 0) {
+        saved[0] = now.others;
+        saved[1] = now.firer;
+        saved_reals[0] = now.t;
+        now.cursor.save({cursors + row, replicas});
+    }
+}
