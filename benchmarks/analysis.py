@@ -1,0 +1,129 @@
+"""The speed, memory and accuracy of the theory and the analysis. Exits 1 if a target is missed.
+
+python benchmarks/analysis.py theory
+python benchmarks/analysis.py streaming FOLDER    keeps its two stores there, for the next run
+python benchmarks/analysis.py coverage
+python benchmarks/analysis.py reproduce
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import typer
+import xarray as xr
+
+import gpusync
+from gpusync import analysis
+from gpusync.theory import cluster_density
+
+SIZES = (2000, 8000, 16000, 32000, 128000)
+app = typer.Typer(add_completion=False, help=__doc__)
+
+
+def check(what: str, value: float, limit: float) -> bool:
+    print(f"{what}: {value:.3g} (limit {limit:g}){'' if value <= limit else '  MISSED'}")
+    return value <= limit
+
+
+def command(*arguments: object) -> tuple[float, float]:
+    """The seconds and the peak gigabytes of one gpusync command."""
+    launch = [sys.executable, "-m", "gpusync"]
+    start = time.perf_counter()
+    with subprocess.Popen([*launch, *map(str, arguments)], stdout=subprocess.DEVNULL) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"gpusync {arguments[0]} failed.")
+    return time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+@app.command()
+def theory() -> None:
+    """The rate equation to s = 10,000."""
+    rows = json.loads((Path(__file__).parents[1] / "tests/data/rate_equation.json").read_text())
+    p = [[row["p"]] for row in rows["rows"]]
+    start = time.perf_counter()
+    table = cluster_density(np.arange(1, 10_001), p)
+    seconds = time.perf_counter() - start
+    error = max(
+        abs(density[int(s) - 1] / value - 1)
+        for row, density in zip(rows["rows"], table, strict=True)
+        for s, value in row["c_s"].items()
+    )
+    # Another largest size means another circle, so the two solutions share no rounding errors.
+    gap = np.nanmax(abs(cluster_density(np.arange(1, 7001), p) / table[:, :7000] - 1))
+    for (value,), density in zip(p, table, strict=True):
+        print(f"p = {value}: {np.isfinite(density).sum()} sizes above the noise floor")
+    passed = [
+        check("seconds", seconds, 60),
+        check("relative error against the reference", error, 1e-6),
+        check("relative gap between two circles", gap, 1e-6),
+    ]
+    raise typer.Exit(not all(passed))
+
+
+@app.command()
+def streaming(folder: Path) -> None:
+    """gpusync analyze on the default store, and on one ten times its size."""
+    folder.mkdir(parents=True, exist_ok=True)
+    measured = []
+    for replicas in (4096, 40960):
+        store = folder / f"{replicas}.zarr"
+        command("ensemble", "--out", store, "--replicas", replicas, "--seed", 1, "--quiet")
+        measured.append(command("analyze", store, "--json"))
+        print(f"{replicas} replicas: {measured[-1][0]:.1f} s, {measured[-1][1]:.2f} GB")
+    (seconds, memory), (more_seconds, more_memory) = measured
+    passed = [
+        check("seconds for the default store", seconds, 15),
+        check("gigabytes for ten times that", more_memory, 1),
+        check("ratio of times", more_seconds / seconds, 10),
+        check("ratio of memory", more_memory / memory, 2),
+    ]
+    raise typer.Exit(not all(passed))
+
+
+@app.command()
+def coverage(experiments: int = 50, replicas: int = 256) -> None:
+    """How often value ± 2 errors holds the exact exponent of the additive model."""
+    fits = xr.concat(
+        [
+            analysis.exponents(
+                {
+                    n: gpusync.simulate(n, replicas=replicas, seed=seed, model="additive")
+                    for n in SIZES
+                }
+            )
+            for seed in range(experiments)
+        ],
+        "seed",
+    )
+    table = xr.Dataset(
+        {
+            "exact": fits["theory"].isel(seed=0),
+            "mean": fits["value"].mean("seed"),
+            "scatter": fits["value"].std("seed", ddof=1),
+            "mean error": fits["error"].mean("seed"),
+            "covered": (abs(fits["value"] - fits["theory"]) <= 2 * fits["error"]).sum("seed"),
+        }
+    )
+    print(table.to_dataframe().round(4).to_string())
+    allowed = 0.05 * experiments + 4 * np.sqrt(0.05 * 0.95 * experiments)
+    raise typer.Exit(not check("most misses", experiments - int(table["covered"].min()), allowed))
+
+
+@app.command()
+def reproduce() -> None:
+    """gpusync reproduce with its defaults."""
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, memory = command("reproduce", "--out", folder, "--quiet")
+    print(f"{memory:.2f} GB")
+    raise typer.Exit(not check("seconds", seconds, 180))
+
+
+if __name__ == "__main__":
+    app()
