@@ -7,6 +7,7 @@ from pathlib import Path
 import psutil
 
 _CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def allowed_cpus() -> int:
@@ -27,9 +28,8 @@ def free_disk(path: Path) -> int:
 
 
 def _cgroup_limits() -> list[int]:
-    membership = Path("/proc/self/cgroup")
     limits = []
-    for line in membership.read_text().splitlines() if membership.exists() else []:
+    for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else []:
         _, controllers, group = line.split(":", 2)
         if controllers not in ("", "memory"):
             continue

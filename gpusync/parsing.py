@@ -128,7 +128,7 @@ def _exact(value: Any, flag: str) -> Fraction:
 
 def _shown(value: object) -> str:
     """Numbers bare and other text quoted, so that "2.5" and 2.5 give one message."""
-    text = str(value)
+    text = f"{Decimal(value):.3e}" if isinstance(value, int) and abs(value) > 1e30 else str(value)
     return (
         text if re.fullmatch(r"[-+]?[\d_.]+([eE][-+]?\d+|[kKM])?|nan|-?inf", text) else repr(text)
     )

@@ -3,7 +3,7 @@
 import math
 import secrets
 from dataclasses import asdict, dataclass
-from fractions import Fraction
+from decimal import Decimal
 from typing import Any
 
 from gpusync import defaults, models
@@ -44,7 +44,8 @@ class Settings:
 
     def merges(self, n: int) -> list[int]:
         """The merge count of each snapshot: pN to the nearest, halves up, and at most N − 1."""
-        return [min(n - 1, math.floor(Fraction(repr(p)) * n + Fraction(1, 2))) for p in self.p]
+        decimals = (Decimal(repr(p)).as_integer_ratio() for p in self.p)
+        return [min(n - 1, (2 * top * n + bottom) // (2 * bottom)) for top, bottom in decimals]
 
     def identity(self) -> dict[str, Any]:
         """What all replicas of one store share, as JSON values that `make_settings` takes back."""

@@ -7,8 +7,6 @@ using i64 = long long;
 
 #define INLINE __device__ __forceinline__
 
-constexpr int SMALL_SIZES = 16;  // as in gpusync/models.py
-
 struct Job {
     u64 seed;
     u32 stream;

@@ -3,6 +3,8 @@
 #pragma once
 #include "job.cuh"
 
+constexpr int SMALL_SIZES = 16;  // as in gpusync/models.py
+
 #define FOR_SMALL_SIZES(index) _Pragma("unroll") for (int index = 0; index < SMALL_SIZES; ++index)
 
 struct SmallTotals {

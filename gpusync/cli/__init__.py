@@ -3,8 +3,9 @@
 import os
 import signal
 import sys
+import threading
 import warnings
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any
 
 import typer
 
@@ -51,23 +52,34 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+def run_command(arguments: list[str]) -> int:
+    """The exit status: 2 for bad input, 1 for any other failure, and 128 + n for signal n."""
+    try:
+        app(arguments, prog_name="gpusync")
+    except SystemExit as end:
+        return int(end.code or 0)
+    except _Signalled as stop:
+        status, message = (
+            128 + stop.args[0],
+            " ".join(["Stopped.", *getattr(stop, "__notes__", [])]),
+        )
+    except GpusyncError as error:
+        status, message = 2 if isinstance(error, InputError) else 1, f"Error: {error}"
+    except MemoryError:
+        status, message = 1, "Error: out of memory. Use fewer --threads, or a smaller job."
+    print(message, file=sys.stderr)
+    return status
+
+
 def main() -> None:
     for stream in sys.stdout, sys.stderr:  # σ and ± must not crash a terminal that lacks them
         getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
     warnings.showwarning = _show_warning
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, _on_signal)
-    try:
-        app(prog_name="gpusync")
-    except _Signalled as stop:
-        _exit(128 + stop.args[0], "Stopped. " + " ".join(getattr(stop, "__notes__", [])))
-    except GpusyncError as error:
-        _exit(2 if isinstance(error, InputError) else 1, f"Error: {error}")
-    except MemoryError:
-        _exit(1, "Error: out of memory. Use fewer --threads, or a smaller job.")
-
-
-def _exit(status: int, message: str) -> NoReturn:
-    print(message.strip(), file=sys.stderr, flush=True)
-    sys.stdout.flush()
-    os._exit(status)  # a thread may still be inside LLVM, which a normal exit would tear down
+    status = run_command(sys.argv[1:])
+    if status and any(thread.daemon for thread in threading.enumerate()):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)  # a thread may still be inside LLVM, which a normal exit would tear down
+    sys.exit(status)

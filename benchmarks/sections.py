@@ -1,0 +1,146 @@
+"""The measurements. Each section yields rows of (what, measured, target)."""
+
+import json
+import logging
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+
+from llvmlite import binding
+
+import gpusync
+from benchmarks import baselines
+from benchmarks.measure import Ratio, command, merge_timer, ratio, run_seconds
+from gpusync.machine import allowed_cpus
+
+Rows = Iterator[tuple[str, str, str]]
+
+N = 128_000
+CPU = "ensemble", "--backend", "cpu"
+
+
+def _draws(found: Ratio) -> str:
+    return f"{found} draws, {found.seconds * 1e9:,.1f} ns"
+
+
+def merge() -> Rows:
+    """The cost of a merge on one core."""
+    whole = ratio(merge_timer(N, 4096, allowed_cpus()))
+    yield "lazy, 128,000 × 4,096, all cores, with store", _draws(whole), "≤ 3"
+    yield "our random numbers alone", _draws(ratio(baselines.random_numbers)), ""
+    yield "straightforward numba lazy loop", _draws(ratio(partial(baselines.plain_lazy, N))), ""
+    plain = ratio(partial(baselines.plain_rules, N), rounds=1)
+    yield "NumPy rules as written", _draws(plain), ""
+
+
+def sizes() -> Rows:
+    """The cost of a merge over that at N = 128,000."""
+    usual = merge_timer(N, 512)
+    yield "N = 2,000", str(ratio(merge_timer(2000, 32_768), usual)), "≤ 2"
+    yield "N = 3e7, 8 replicas a core", str(ratio(merge_timer(3 * 10**7, 8), usual)), "≤ 1.5"
+    yield "N = 3e7, 1 replica a core", str(ratio(merge_timer(3 * 10**7, 1), usual)), ""
+
+
+def models() -> Rows:
+    """Other models and methods."""
+    usual = merge_timer(N, 512)
+    additive = merge_timer(N, 256, model="additive")
+    yield "additive over scrambler", str(ratio(additive, usual)), "≤ 2"
+    erdos_renyi = merge_timer(N, 256, model="erdos-renyi", p="0.05:0.9:0.05")
+    yield "Erdős–Rényi to p = 0.9 over scrambler", str(ratio(erdos_renyi, usual)), "≤ 3"
+    yield "leak 0.5 over no leak", str(ratio(merge_timer(N, 512, leak=0.5), usual)), ""
+    voltage = merge_timer(16_000, 8, method="voltage")
+    faster = ratio(partial(baselines.plain_rules, 16_000), voltage)
+    yield "NumPy rules over voltage method, N = 16,000", str(faster), "≥ 5"
+
+
+def threads() -> Rows:
+    """Speed on two threads, and with narrower vectors."""
+    one, two = merge_timer(N, 1024), merge_timer(N, 2048, threads=2)
+    yield "two threads over one", str(ratio(one, lambda: two() / 2)), "≥ 1.85"
+    if not binding.get_host_cpu_features().get("avx512f"):
+        yield "time with AVX2 over AVX-512", "not measured: no AVX-512 here", "≤ 1.5"
+        return
+    avx2 = partial(_merge_in_new_process, NUMBA_CPU_NAME="x86-64-v3", NUMBA_CPU_FEATURES="")
+    yield "time with AVX2 over AVX-512", str(ratio(avx2, _merge_in_new_process)), "≤ 1.5"
+
+
+def _merge_in_new_process(**environment: str) -> float:
+    script = f"from benchmarks.measure import merge_timer; print(merge_timer({N}, 1024)())"
+    return json.loads(
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | environment)
+    )
+
+
+def memory() -> Rows:
+    """Whole commands, start-up included."""
+    run_seconds(n=N, replicas=1)
+    run_seconds(n=100, replicas=1)
+    usual, tenfold = command(*CPU), command(*CPU, "--replicas", 40_960)
+    yield "default run: time", f"{usual.seconds:.1f} s", "about 20 s"
+    yield "default run: memory", f"{usual.peak_bytes / 1e6:.0f} MB", "< 1,000 MB"
+    stored = f"{usual.stored_bytes / 1e6:.0f} MB in {usual.files} files"
+    yield "default run: store", stored, "< 100 MB, < 1,000"
+    yield "ten times the replicas: time", f"{tenfold.seconds / usual.seconds:.2f}", "≤ 11"
+    yield "ten times the replicas: memory", f"{tenfold.peak_bytes / usual.peak_bytes:.2f}", "≤ 1.2"
+    for n in "1e8", "1e9":
+        huge = command(*CPU, "--n", n, "--replicas", 1)
+        used = f"{huge.peak_bytes / 1e6:.0f} MB, {huge.seconds:.1f} s"
+        yield f"one replica of N = {n}", used, "< 1,000 MB"
+
+
+def startup() -> Rows:
+    """Waiting for a command."""
+    tiny = "ensemble", "--n", 100, "--replicas", 8
+    with tempfile.TemporaryDirectory() as cache:
+        first = command(*tiny, NUMBA_CACHE_DIR=cache)
+        cached = statistics.median(command(*tiny, NUMBA_CACHE_DIR=cache).seconds for _ in range(5))
+    helped = statistics.median(command("--help").seconds for _ in range(9))
+    yield "--help", f"{helped:.2f} s", "≤ 0.3 s"
+    yield "tiny run, cached", f"{cached:.2f} s", "≤ 2 s"
+    yield "tiny run, first compile", f"{first.seconds:.1f} s", "≤ 15 s"
+
+
+def cluster() -> Rows:
+    """Two one-thread Dask workers on this machine."""
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local, Client(local) as dask:
+        run_seconds(n=N, replicas=1024, client=dask)
+        run_seconds(n=N, replicas=16)
+        here, there = (
+            partial(run_seconds, n=N, replicas=16_384, **where)
+            for where in ({"threads": 2}, {"client": dask})
+        )
+        yield "speed over two local threads", str(ratio(here, there, rounds=2)), "≥ 0.85"
+
+
+def gpu() -> Rows:
+    """Speed of one GPU over that of all CPU cores."""
+    try:
+        run_seconds(n=100, replicas=1, backend="cuda")
+    except gpusync.BackendError:
+        yield "every GPU figure", "not measured: no GPU works here", ""
+        return
+    jobs = {
+        "lazy, 128,000 × 4,096": {"n": N, "replicas": 4096},
+        "lazy, 16,000 × 65,536": {"n": 16_000, "replicas": 65_536},
+        "voltage, 4,000 × 2,048": {"n": 4000, "replicas": 2048, "method": "voltage"},
+        "additive, 128,000 × 4,096": {"n": N, "replicas": 4096, "model": "additive"},
+        "Erdős–Rényi, 128,000 × 4,096": {"n": N, "replicas": 4096, "model": "erdos-renyi"},
+    }
+    for name, job in jobs.items():
+        run_seconds(**job | {"replicas": 8, "backend": "cuda"})
+        cpu, cuda = (partial(run_seconds, **job, backend=backend) for backend in ("cpu", "cuda"))
+        yield name, str(ratio(cpu, cuda, rounds=3)), ""
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (merge, sizes, models, threads, memory, startup, cluster, gpu)
+}

@@ -1,0 +1,79 @@
+"""What the commands print, and where."""
+
+import json
+import os
+import pty
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support.runs import COMMAND, shell
+
+import gpusync
+
+JOB = "ensemble", "--n", "300", "--n", "1k", "--replicas", "200", "--backend", "cpu"
+
+
+def test_a_run_says_what_it_does_and_closes_with_a_table(cli, tmp_path):
+    out = tmp_path / "[bold]ρ {x} %s.zarr"
+    result = cli(*JOB, "--out", out)
+    ensemble = gpusync.open_ensemble(out)
+    assert result.status == 0
+    for said in "200 replicas", "N = 300, 1000", f"seed {ensemble.settings['seed']}", str(out):
+        assert said in result.stderr
+    assert re.search(r"Back end: cpu.*100%.*merges/s", result.stderr, re.S)
+    assert not re.search("[\x1b\r]", result.stderr)
+
+    (row,) = (line for line in result.stdout.splitlines() if re.match(r" *1000 +200 +0.5 ", line))
+    mean, error, theory, std, _, std_theory = map(float, row.replace("±", "").split()[3:])
+    t = ensemble[1000].t.sel(p=0.5).values
+    assert (mean, std, error) == pytest.approx(
+        (t.mean(), t.std(ddof=1), t.std() / 200**0.5), abs=1e-4
+    )
+    assert (theory, std_theory) == pytest.approx((2 * np.log(2), (19 / 3000) ** 0.5), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "extra", [("--model", "erdos-renyi"), ("--replicas", 1), ("--p", "0,1"), ("--window", "fixed")]
+)
+def test_quiet_prints_only_the_table(cli, out, extra):
+    result = cli(*JOB, "--out", out, "--quiet", *extra)
+    assert (result.status, result.stderr) == (0, "")
+    assert "replicas" in result.stdout
+    assert "nan" not in result.stdout
+
+
+def test_info(cli, out):
+    cli(*JOB, "--out", out, "--seed", 2**63 - 1)
+    facts = json.loads(cli("info", out, "--json").stdout)
+    assert facts["settings"]["seed"] == 2**63 - 1
+    assert {n: size["done"] for n, size in facts["replicas"].items()} == {"300": 200, "1000": 200}
+    assert re.search(r"1000 +200 +200\n", cli("info", out).stdout)
+
+
+def test_a_terminal_gets_a_bar(out):
+    ours, theirs = pty.openpty()
+    command, environment = [*COMMAND, *JOB, "--out", out], os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, stderr=theirs, stdout=subprocess.DEVNULL, env=environment):
+        shown = b""
+        while b"done in" not in shown:
+            shown += os.read(ours, 4096)
+    os.close(ours)
+    os.close(theirs)
+    assert "━" in shown.decode(errors="ignore")
+
+
+def test_an_ascii_terminal_is_no_crash(out):
+    result = shell(*JOB, "--out", out, PYTHONIOENCODING="ascii")
+    assert result.returncode == 0
+    assert "theory" in result.stdout
+
+
+def test_version_and_help_import_no_heavy_library():
+    assert shell("--version").stdout == f"gpusync {gpusync.__version__}\n"
+    script = "import sys, gpusync.cli as c; c.run_command(['--help']); print('@', *sys.modules)"
+    shown, loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split("@")
+    assert "ensemble" in shown
+    assert not {"numpy", "numba", "zarr", "xarray", "matplotlib"} & set(loaded.split())

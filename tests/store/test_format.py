@@ -1,0 +1,132 @@
+"""What a store holds, as gpusync and as plain xarray see it."""
+
+import json
+import pickle
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+from hypothesis import given
+from hypothesis import strategies as st
+from support.runs import (
+    DATA,
+    KERNELS,
+    assert_same_bits,
+    assert_true_to_seed,
+    files_of,
+    run,
+    simulate,
+)
+
+import gpusync
+
+
+@pytest.mark.parametrize(
+    "options", [*KERNELS.values(), {"method": "voltage", "record_voltages": True}]
+)
+@pytest.mark.usefixtures("small_chunks")
+def test_plain_xarray_reads_what_was_simulated(out, options):
+    ensemble = run(out, n="40,90", **options)
+    plain = xr.open_zarr(out, group="N90", chunks=None)
+    assert plain.done.all()
+    assert plain.counts.dims == ("replica", "p", "bin")
+    assert plain.counts.dtype.kind == "u"
+    assert plain.k.values.tolist() == [2, 3, 4]
+    assert plain.merges.values.tolist() == [27, 63, 89]
+    assert (plain.s_min[1:] == plain.s_max[:-1] + 1).all()
+    fresh = simulate(90, 20, **ensemble.settings)
+    assert_same_bits(plain.drop_vars("done"), fresh)
+    xr.testing.assert_identical(ensemble[90], fresh)
+    assert set(xr.open_datatree(out, engine="zarr").children) == {"N40", "N90"}
+
+
+def test_it_opens_without_gpusync_and_without_a_warning(out):
+    run(out)
+    script = (
+        "import sys, xarray; sys.modules['gpusync'] = None;"
+        "print(int(xarray.open_zarr(sys.argv[1], group='N40').largest.max().compute()))"
+    )
+    result = subprocess.run([sys.executable, "-c", script, out], capture_output=True, text=True)
+    assert (result.stdout, result.stderr) == ("40\n", "")
+
+
+def test_root_attributes(out):
+    run(out)
+    attributes = zarr.open_group(out, mode="r").attrs
+    assert (attributes["format_version"], attributes["stream_version"]) == (1, 1)
+    assert attributes["settings"]["seed"] == 5
+    (entry,) = attributes["provenance"]
+    assert entry["backend"] == "cpu"
+    assert entry["versions"]["gpusync"] == gpusync.__version__
+    assert entry["time"]
+    assert entry["device"]
+
+
+def test_chunks_of_zeros_are_written_too(out):
+    ensemble = run(out, p=0)
+    assert (out / "N40/t/c/0/0").exists()
+    assert not ensemble[40].t.values.any()
+
+
+@pytest.fixture
+def with_gaps(out, small_chunks):
+    run(out, replicas=30)
+    done = zarr.open_array(out / "N40/done", mode="r+")
+    done[3:11] = done[17] = False
+    return gpusync.open_ensemble(out)
+
+
+def indexers(length):
+    positions = st.integers(-length, length - 1)
+    return positions | st.slices(length) | st.lists(positions, min_size=1, max_size=9)
+
+
+@given(indexers(21), indexers(3), indexers(35))
+def test_lazy_indexing_equals_indexing_in_memory(with_gaps, replica, p, bin):
+    finished = [0, 1, 2, *range(11, 17), *range(18, 30)]
+    expected = simulate(40, 30, **with_gaps.settings).sel(replica=finished)
+    picks = {"replica": replica, "p": p, "bin": bin}
+    xr.testing.assert_equal(with_gaps[40].isel(picks), expected.isel(picks))
+
+
+def test_a_lazy_dataset_pickles_and_chunks(with_gaps):
+    lazy = with_gaps[40]
+    assert_same_bits(pickle.loads(pickle.dumps(lazy)), lazy.chunk(replica=5).compute())
+
+
+def test_a_dataset_never_mixes_two_runs(out):
+    opened = run(out)[40]
+    run(out, seed=6, overwrite=True)
+    with pytest.raises(gpusync.StoreError, match="overwritten since it was opened"):
+        opened.load()
+
+
+def test_the_ensemble_is_a_mapping_that_displays_itself(tmp_path):
+    ensemble = run(tmp_path / "<b>[red]", n=[70, 40])
+    assert ensemble.sizes == tuple(ensemble) == (40, 70)
+    assert np.int32(40) in ensemble
+    assert "&lt;b&gt;[red]" in ensemble._repr_html_()
+    with pytest.raises(KeyError, match=r"The sizes are \[40, 70\]"):
+        ensemble[41]
+
+
+def test_the_released_format_1_store(tmp_path, cli):
+    store = shutil.copytree(DATA / "format_1.zarr", tmp_path / "old.zarr")
+    expected = json.loads((DATA / "format_1_values.json").read_text())
+    old = gpusync.open_ensemble(store)[50].load()
+    for name, sums in expected.items():
+        assert old[name].sum(set(old[name].dims) - {"p"}).values.tolist() == pytest.approx(sums)
+    assert cli("verify", store).status == 0
+    assert cli("analyze", store).status == 0
+    mean_time = gpusync.analysis.summarize(old).t_mean.sel(n=50).values
+    assert mean_time == pytest.approx(np.array(expected["t"]) / 12)
+    assert files_of(store) == files_of(DATA / "format_1.zarr")
+
+    settings = gpusync.open_ensemble(store).settings
+    extended = gpusync.run_ensemble(store, n=[50, 60], replicas=21, progress=False, **settings)
+    assert_same_bits(extended[50].isel(replica=slice(12)), old)
+    assert_true_to_seed(store, {50: 21, 60: 21})

@@ -1,0 +1,30 @@
+"""A digest of each kernel's output. Run as a script, it prints them for data/fingerprints.json."""
+
+import json
+
+from gpusync.cpu.engine import CpuEngine
+from gpusync.self_check import digest
+from gpusync.settings import make_settings
+
+CASES = {
+    "lazy in lanes": {"n": 20_000, "replicas": 9},
+    "lazy alone": {"n": 100_000, "replicas": 1},
+    "lazy variant": {"n": 300, "replicas": 9, "coupling": 2.5, "window": "fixed", "leak": 0.3},
+    "voltage": {"n": 1000, "replicas": 2, "method": "voltage", "record_voltages": True, "leak": -1},
+    "additive": {"n": 20_000, "replicas": 2, "model": "additive"},
+    "erdos-renyi": {"n": 20_000, "replicas": 2, "model": "erdos-renyi"},
+}
+
+
+def of_every_kernel():
+    found = {}
+    for name, case in CASES.items():
+        settings = make_settings(seed=2**63 - 1, **case)
+        found[name] = digest(
+            CpuEngine().compute(settings, case["n"], range(case["replicas"]), int)()
+        )
+    return found
+
+
+if __name__ == "__main__":
+    print(json.dumps(of_every_kernel()))

@@ -1,0 +1,44 @@
+// What the kernels need of CUDA, for g++. Blocks run one after another, each on real threads,
+// so one set of globals can stand for a block's shared memory.
+#pragma once
+#include <pthread.h>
+
+#include <cstring>
+
+#define __global__
+#define __device__
+#define __shared__
+#define __forceinline__ inline
+#define __launch_bounds__(...)
+
+struct Index {
+    unsigned x;
+};
+inline thread_local Index threadIdx, blockIdx;
+inline Index blockDim;
+inline pthread_barrier_t block_barrier;
+
+inline void __syncthreads() { pthread_barrier_wait(&block_barrier); }
+
+// Relaxed, as on a GPU: they order no other access, so they cannot hide a missing barrier.
+inline int atomicAdd(int* at, int amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
+
+inline unsigned atomicMin(unsigned* at, unsigned value) {
+    unsigned old = __atomic_load_n(at, __ATOMIC_RELAXED);
+    while (value < old &&
+           !__atomic_compare_exchange_n(at, &old, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+    }
+    return old;
+}
+
+inline long long __double_as_longlong(double x) { return __builtin_bit_cast(long long, x); }
+inline double __longlong_as_double(long long x) { return __builtin_bit_cast(double, x); }
+inline unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
+inline int __clz(int x) { return x ? __builtin_clz(x) : 32; }
+
+inline unsigned __byte_perm(unsigned low, unsigned high, unsigned selector) {
+    const unsigned long long bytes = (unsigned long long)high << 32 | low;
+    unsigned result = 0;
+    for (int i = 0; i < 4; ++i) result |= (bytes >> 8 * (selector >> 4 * i & 7) & 255) << 8 * i;
+    return result;
+}

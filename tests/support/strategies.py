@@ -1,0 +1,19 @@
+"""Random settings for property tests."""
+
+from hypothesis import strategies as st
+
+seeds = st.integers(0, 2**63 - 1)
+grids = st.lists(st.floats(0, 1) | st.sampled_from([0.0, 0.9, 1.0]), min_size=1, max_size=6)
+variants = st.fixed_dictionaries(
+    {},
+    optional={
+        "coupling": st.floats(0.2, 5) | st.floats(5, 1000),
+        "window": st.just("fixed"),
+        "leak": st.floats(-5, 0.99),
+    },
+)
+kernel_options = st.one_of(
+    variants,
+    variants.map(lambda variant: variant | {"method": "voltage"}),
+    st.sampled_from([{"model": "additive"}, {"model": "erdos-renyi"}]),
+)
