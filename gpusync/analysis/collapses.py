@@ -10,6 +10,7 @@ from gpusync.analysis.fitting import (
     UnfittableError,
     corrected,
     log_or_nan,
+    mean_noise,
     within,
 )
 from gpusync.analysis.jackknife import join_independent
@@ -65,6 +66,7 @@ def sigma(study: Study, request: Request) -> Problem:
     return Problem(
         runs=[run],
         logs=run.resampled_mean("counts")[row, column].apply(lambda rows: rows * scale).log(),
+        noise=mean_noise(run.moments("counts"))[row, column],
         exact=log_or_nan(s**2 * exact),
         sparse=few_carry(run.moments("counts"))[row, column],
         large=large[row],
@@ -99,6 +101,7 @@ def theta(study: Study, request: Request) -> Problem:
     return Problem(
         runs=runs,
         logs=logs.log(),
+        noise=np.concatenate([mean_noise(run.moments("largest")) for run in runs]),
         exact=np.full(n.size, np.nan),
         sparse=np.concatenate([few_carry(run.moments("largest")) for run in runs]),
         large=np.ones(n.size, dtype=bool),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gpusync.analysis import cautions
 from gpusync.analysis.jackknife import Resampled
 from gpusync.analysis.run import Run
-from gpusync.running_moments import Array
+from gpusync.running_moments import Array, RunningMoments
 from gpusync.theory.blas import one_thread
 
 Mask = NDArray[np.bool_]
@@ -52,6 +52,9 @@ class Problem:
 
     runs: list[Run]
     logs: Resampled
+    # The errors that weight the logs. They come from single replicas and not from the jackknife's
+    # few groups, since noise in the weights would move an imperfect fit by more than its error.
+    noise: Array
     exact: Array  # the logs at infinite N, or NaN
     sparse: Mask  # where a few replicas carry the variance
     large: Mask  # where N is large enough
@@ -89,8 +92,7 @@ def linear_solver(columns: Array) -> Solver:
 
 @one_thread()
 def fit(problem: Problem, predicted: float) -> dict[str, Any]:
-    errors = problem.logs.error
-    use = problem.inside & (errors > 0)
+    use = problem.inside & (problem.noise > 0) & np.isfinite(problem.logs.rows).all(axis=0)
     try:
         estimate, residuals, parameters = _estimate(problem, use)
     except UnfittableError:
@@ -100,7 +102,7 @@ def fit(problem: Problem, predicted: float) -> dict[str, Any]:
         ) from None
     error = float(estimate.error)
     freedom = residuals.size - parameters
-    quality = np.sum((residuals / errors[use]) ** 2) / freedom if freedom else np.nan
+    quality = np.sum((residuals / problem.noise[use]) ** 2) / freedom if freedom else np.nan
     shifts = _shifts(problem, use, estimate)
     moves = [(abs(float(shift.value)), float(shift.error)) for shift in shifts]
     drift, drift_error = max(moves, default=(np.nan, np.nan))
@@ -133,7 +135,7 @@ def fit(problem: Problem, predicted: float) -> dict[str, Any]:
 
 def _estimate(problem: Problem, use: Mask) -> tuple[Resampled, Array, int]:
     logs = problem.logs[use]
-    values, residuals, parameters = problem.solve(use, logs.rows, logs.error)
+    values, residuals, parameters = problem.solve(use, logs.rows, problem.noise[use])
     return Resampled(values, logs.kept), residuals, parameters
 
 
@@ -157,9 +159,17 @@ def _expected(problem: Problem, use: Mask) -> float:
     if not np.isfinite(problem.exact[use]).all():
         return np.nan
     try:
-        return float(problem.solve(use, problem.exact[None, use], problem.logs.error[use])[0][0])
+        return float(problem.solve(use, problem.exact[None, use], problem.noise[use])[0][0])
     except UnfittableError:
         return np.nan
+
+
+def relative(error: Array, value: Array) -> Array:
+    return error / np.where(value > 0, value, np.nan)
+
+
+def mean_noise(moments: RunningMoments) -> Array:
+    return relative(moments.mean_error, moments.mean)
 
 
 def log_or_nan(values: Array) -> Array:

@@ -44,10 +44,10 @@ def collapse_solver(
             raise UnfittableError
 
         # Each resample lies so near that one Newton step on its own χ² reaches its minimum.
-        def chi2(step: Array) -> Array:
-            return np.sum(residuals(best + _STEP * step, rows) ** 2, axis=1)
+        def chi2(step: Array, data: Array = rows[:1]) -> Array:
+            return np.sum(residuals(best + _STEP * step, data) ** 2, axis=1)
 
-        gradient = np.array([chi2(axis) - chi2(-axis) for axis in axes]) / (2 * _STEP)
+        gradient = np.array([chi2(axis, rows) - chi2(-axis, rows) for axis in axes]) / (2 * _STEP)
         hessian = np.reshape(
             [
                 (chi2(i + j) - chi2(i - j) - chi2(j - i) + chi2(-i - j))[0] / (2 * _STEP) ** 2

@@ -17,6 +17,8 @@ from gpusync.analysis.fitting import (
     corrected,
     linear_solver,
     log_or_nan,
+    mean_noise,
+    relative,
     within,
 )
 from gpusync.analysis.jackknife import join_independent
@@ -46,10 +48,12 @@ def sigma_t(study: Study, request: Request) -> Problem:
         inside, rule = large, f"every N ≥ {MARGIN} M_3/M_2"
     else:
         inside, rule = n >= n[-2], f"the two largest N, since fewer reach {MARGIN} M_3/M_2"
+    noise = [relative(run.moments("t").std_error, run.moments("t").std)[index] for run, index in at]
     exact = [theory.time_std(run.exact_p[index], run.n, **study.clock) for run, index in at]
     return Problem(
         runs=runs,
         logs=join_independent([run.time_std()[index].log() for run, index in at]),
+        noise=np.concatenate(noise),
         exact=log_or_nan(np.concatenate(exact)),
         sparse=np.concatenate([few_carry(run.moments("t"))[index] for run, index in at]),
         large=large,
@@ -90,6 +94,7 @@ def gamma(k: int, study: Study, request: Request) -> Problem:
     return Problem(
         runs=[run],
         logs=run.resampled_mean("moment")[:, orders.index(k)].log(),
+        noise=mean_noise(run.moments("moment"))[:, orders.index(k)],
         exact=np.log(theory.moment(k, run.exact_p, **study.options)),
         sparse=few_carry_moment(run, k),
         large=large,
@@ -128,6 +133,7 @@ def tau(study: Study, request: Request) -> Problem:
         logs=run.resampled_mean("counts")[index]
         .apply(lambda rows: rows / run.widths / run.n)
         .log(),
+        noise=mean_noise(run.moments("counts"))[index],
         exact=log_or_nan(study.density_theory(run, theory_size(run.s_max[inside]))[index]),
         sparse=sparse,
         large=large,

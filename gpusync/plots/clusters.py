@@ -70,7 +70,8 @@ def moments(data: Data, *, n: int | None = None, ax: Axes | None = None) -> Axes
             ax, distance[shown], one.sel(k=k).isel(p=shown), "moment", index, label
         )
         style.curve(ax, d, theory.moment(k, p, **options), color=style.colour(index))
-        power_law = np.exp(np.minimum(-gamma * np.log(d), 300))
+        with np.errstate(over="ignore"):
+            power_law = d**-gamma
         style.curve(ax, d, power_law, color=style.colour(index), linestyle="--")
     ax.plot([], [], color="black", linewidth=1, label="exact, $N=\\infty$")
     ax.plot([], [], "k--", linewidth=1, label=f"$({name})^{{-\\gamma_k}}$")

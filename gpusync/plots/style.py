@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from gpusync.analysis.cautions import FINITE_SIZE
@@ -80,6 +81,11 @@ def curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None = None, **styl
 def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None, **legend: Any) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.tick_params(which="both", direction="in", top=True, right=True)
+    low, high = ax.get_xlim()
+    if ax.get_xscale() == "log" and high < 30 * low:  # where matplotlib's own labels collide
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:,g}")
+        ax.xaxis.set_minor_formatter(NullFormatter())
     if ax.get_legend_handles_labels()[0]:
         ax.legend(title=title, frameon=False, fontsize="small", title_fontsize="small", **legend)
     return ax
@@ -96,7 +102,7 @@ def run_label(one: xr.Dataset) -> str:
 
 def power(value: float) -> str:
     """5/3 for a simple fraction, and three digits otherwise."""
-    for denominator in range(1, 7):
+    for denominator in range(1, 7) if value < 1000 else ():
         numerator = round(value * denominator)
         if abs(value * denominator - numerator) < 1e-9:
             return f"{numerator}/{denominator}" if denominator > 1 else str(numerator)

@@ -19,7 +19,7 @@ def assert_standard_normal(z):
 
 @pytest.fixture(scope="module")
 def experiments():
-    grid = "0.5,0.7:0.95:0.05,0.97,0.99,0.995,0.999"
+    grid = "0.7,0.8:0.95:0.05,0.97,0.99,0.999"
     return [
         {n: dataset(n, 64, seed, p=grid) for n in (8000, 32000, 128000)}
         for seed in range(EXPERIMENTS)

@@ -45,6 +45,15 @@ def test_sigma_t_shows_the_measured_values_and_the_prediction(data, summary, ax)
     np.testing.assert_allclose(line.get_ydata(), theory.time_std(0.5, line.get_xdata()))
 
 
+def test_tick_labels_do_not_collide_over_a_short_range_of_n(ax):
+    plots.sigma_t_vs_n({n: dataset(n, 8, 1, "scrambler", p="0.5") for n in (2000, 16000)}, ax=ax)
+    ax.figure.draw_without_rendering()
+    labels = [label for label in ax.get_xticklabels(which="both") if label.get_text()]
+    boxes = [label.get_window_extent() for label in labels]
+    assert len(boxes) > 2
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
 def test_the_collapse_rescales_with_the_exponents_given(summary, ax):
     plots.size_collapse(summary, p=[0.8], tau=1.6, sigma=0.4, ax=ax)
     x, y, _ = drawn(ax, "$p$ = 0.8")
@@ -52,6 +61,11 @@ def test_the_collapse_rescales_with_the_exponents_given(summary, ax):
     np.testing.assert_allclose(x[:10], s * 0.2**2.5)
     np.testing.assert_allclose(y[:10], s**1.6 * summary["c_s"].sel(n=4000, p=0.8, s=s) / 0.2)
     assert "5/2" in ax.get_xlabel()
+
+
+def test_exponents_too_large_for_a_float_still_get_a_label(ax):
+    plots.moments(dataset(50, 8, 1, "scrambler").assign_attrs(coupling=1e300), ax=ax)
+    assert ax.get_legend().get_texts()[-1].get_text().endswith("= inf")
 
 
 def test_the_limit_jumps_for_the_scrambler_and_not_for_erdos_renyi():
