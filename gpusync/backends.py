@@ -13,6 +13,8 @@ from gpusync.errors import BackendError
 from gpusync.placement import Placement
 from gpusync.settings import Settings
 
+_FEW_REPLICAS = 256
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -32,7 +34,10 @@ def choose(placement: Placement, settings: Settings) -> Choice:
             ) from None
         return _cpu(placement, f"since no GPU works: {error}".rstrip("."))
     names = " and ".join(engine.device for engine in engines)
-    return Choice(engines, f"cuda on {names}, which matched the CPU bit for bit in a self-check")
+    description = f"cuda on {names}, which matched the CPU bit for bit in a self-check"
+    if settings.replicas < _FEW_REPLICAS and settings.method != "voltage":
+        description += ". So few replicas leave a GPU mostly idle: --backend cpu may be faster"
+    return Choice(engines, description)
 
 
 def _cpu(placement: Placement, reason: str) -> Choice:

@@ -19,9 +19,7 @@ struct Replica {
 
         const int owner = owner_of(draw, others), small = cumulative.all();
         const int returned = absorbed ? 0 : firer;
-        int size = cumulative.size_at(owner), length = others - small;
-        cumulative.add(size, -1);
-        cumulative.add(returned, 1);
+        int size = cumulative.exchange(owner, returned), length = others - small;
         if (owner >= small) {
             size = listed[owner - small];
             listed[owner - small] = listed[--length];

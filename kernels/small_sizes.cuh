@@ -19,6 +19,19 @@ struct SmallTotals {
         return size;
     }
 
+    // For counts: takes the cluster at `position` and returns its size as `size_at` does, then adds
+    // one of size `returned`. One pass with sign bits takes far fewer instructions than three.
+    INLINE int exchange(int position, int returned) {
+        const int first_with_returned = (returned - 1) & 0x7FFFFFFF;
+        int size = SMALL_SIZES + 1;
+        FOR_SMALL_SIZES(index) {
+            const int minus_taken = (position - up_to[index]) >> 31;
+            up_to[index] += minus_taken - ((first_with_returned - index - 1) >> 31);
+            size += minus_taken;
+        }
+        return size;
+    }
+
     // Does nothing for a size of 0 or above SMALL_SIZES.
     INLINE void add(int size, int amount) {
         FOR_SMALL_SIZES(index) if ((u32)(size - 1) <= (u32)index) up_to[index] += amount;

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.registry import cpu_target
 
 from gpusync import messages
 
@@ -45,10 +46,18 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 class _KernelCache(FunctionCache):
-    """numba's own key misses changes to a kernel's helpers, and would then run the old code."""
+    """One file for each state of the sources and each kind of processor.
 
-    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        return signature, codegen.magic_tuple(), _source_digest()
+    numba's own cache misses changes to a kernel's helpers, and numbers its files so that unlike
+    machines with one home folder can overwrite each other's code.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        processor = repr(cpu_target.target_context.codegen().magic_tuple())
+        digest = hashlib.sha256(_sources() + processor.encode()).hexdigest()[:16]
+        name = f"{self._impl.filename_base}.{digest}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -64,8 +73,7 @@ class _KernelCache(FunctionCache):
 
 
 @cache
-def _source_digest() -> str:
+def _sources() -> bytes:
     here = Path(__file__).parent
     shared = [here.parent / f"{name}.py" for name in ("job", "models", "streams")]
-    sources = sorted(here.glob("*.py")) + shared
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return b"".join(path.read_bytes() for path in sorted(here.glob("*.py")) + shared)

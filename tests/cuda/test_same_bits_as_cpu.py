@@ -4,13 +4,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.engines import assert_cuda_equals_cpu
-from support.runs import KERNELS, VARIANTS, assert_true_to_seed, run
+from support.runs import KERNELS, ONE_A_THREAD, VARIANTS, assert_true_to_seed, run
 from support.strategies import grids, kernel_options, seeds
 
 from gpusync.cuda import engine
 
 pytestmark = pytest.mark.usefixtures("cuda")
-ONE_A_THREAD = ["lazy", "additive", "erdos-renyi"]
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

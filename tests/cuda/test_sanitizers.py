@@ -2,7 +2,7 @@
 
 import pytest
 from support.engines import assert_cuda_equals_cpu
-from support.runs import KERNELS
+from support.runs import KERNELS, ONE_A_THREAD
 
 from gpusync.cuda import engine, geometry, sources
 from gpusync.errors import BackendError
@@ -19,7 +19,7 @@ def memory_path(request, monkeypatch):
     return request.param
 
 
-@pytest.mark.parametrize("kernel", ["lazy", "additive", "erdos-renyi"])
+@pytest.mark.parametrize("kernel", ONE_A_THREAD)
 def test_thread_kernels_stay_in_bounds(stand_in, kernel):
     stand_in.sanitizer = "address,undefined"
     for n in 2, 17, 34, 5000:

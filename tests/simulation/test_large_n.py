@@ -117,7 +117,7 @@ def test_erdos_renyi_below_its_threshold():
 
 
 def test_erdos_renyi_giant():
-    # At mean degree d the giant solves m = 1 − exp(−dm), and the trees number u − d u²/2, u = 1 − m.
+    # At mean degree d, m = 1 − exp(−dm), and the trees number u − d u²/2 with u = 1 − m.
     def clusters(m):
         return (1 - m) + np.log1p(-m) / m * (1 - m) ** 2 / 2
 

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 
 import gpusync
+from gpusync import models
 
 DATA = Path(__file__).parents[1] / "data"
 COMMAND = [sys.executable, "-m", "gpusync"]
 
 KERNELS = {
-    "lazy": {},
-    "voltage": {"method": "voltage"},
-    "additive": {"model": "additive"},
-    "erdos-renyi": {"model": "erdos-renyi"},
+    method or model: {"method": method} if method else {"model": model}
+    for model, method in models.KERNELS
 }
+ONE_A_THREAD = [kernel for kernel in KERNELS if kernel != "voltage"]
 VARIANTS = {
     "default": {},
     "weak": {"coupling": 0.4},
@@ -50,7 +50,7 @@ def assert_same_bits(first, second):
 
 
 def assert_true_to_seed(path, done=None):
-    """Each finished replica equals that of one uninterrupted run. `done` is how many, for each N."""
+    """Each finished replica equals that of one uninterrupted run. `done` counts them by N."""
     ensemble = gpusync.open_ensemble(path)
     for n, stored in ensemble.items():
         finished = stored.replica.values
