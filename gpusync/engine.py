@@ -21,8 +21,8 @@ class Engine(Protocol):
     def device(self) -> str:
         """The hardware, for messages and provenance."""
 
-    def batch_size(self, settings: Settings, n: int) -> int:
-        """The replicas it wants in one call in order to run at full speed."""
+    def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
+        """The replicas it wants in one call: as suggested, unless speed or memory says no."""
 
     def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
         """Whether so many replicas take as long in one call as in a call each."""

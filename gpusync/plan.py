@@ -20,10 +20,13 @@ class Batch:
 
 
 def batch_length(settings: Settings, n: int, chunk: int, engines: Sequence[Engine]) -> int:
-    """A chunk, or less if that is slow, but at least what keeps an engine at full speed."""
-    by_time = max(1, int(_BATCH_SECONDS / cost.seconds(settings, n)))
-    wanted = min(engine.batch_size(settings, n) for engine in engines)
-    return max(wanted, min(chunk, 1 << (by_time.bit_length() - 1)))
+    """A chunk, or less if that is slow, unless the engines know better."""
+    suggested = min(chunk, 1 << (_replicas_in_time(settings, n).bit_length() - 1))
+    return min(engine.batch_size(settings, n, suggested) for engine in dict.fromkeys(engines))
+
+
+def _replicas_in_time(settings: Settings, n: int) -> int:
+    return max(1, int(_BATCH_SECONDS / cost.seconds(settings, n)))
 
 
 def batches(
@@ -37,7 +40,7 @@ def batches(
         last_round = left % (full * len(engines))
         share = math.ceil(last_round / len(engines))
         if engines[0].works_one_by_one(settings, n, share):
-            share = min(share, max(1, int(_BATCH_SECONDS / cost.seconds(settings, n))))
+            share = min(share, _replicas_in_time(settings, n))
         for part in pending[n]:
             start = part.start
             while start < part.stop:

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, which keeps --help quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -77,9 +78,11 @@ def main() -> None:
     warnings.showwarning = _show_warning
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, _on_signal)
+    gc.set_threshold(100_000)  # importing makes objects that all live on
     status = run_command(sys.argv[1:])
     if status and any(thread.daemon for thread in threading.enumerate()):
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(status)  # a thread may still be inside LLVM, which a normal exit would tear down
+    gc.freeze()  # or the exit would search them all again
     sys.exit(status)

@@ -30,7 +30,7 @@ def report(request: dict[str, Any], chunks: dict[int, int]) -> dict[str, Any]:
     return {
         "backend": engine.backend,
         "device": engine.device,
-        "batch_sizes": {n: engine.batch_size(settings, n) for n in chunks},
+        "batch_sizes": {n: engine.batch_size(settings, n, chunks[n]) for n in chunks},
     }
 
 

@@ -31,8 +31,8 @@ class CpuEngine:
                 return line.partition(":")[2].strip()
         return platform.processor() or platform.machine()
 
-    def batch_size(self, settings: Settings, n: int) -> int:
-        return _LANES if settings.method == "lazy" else 1
+    def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
+        return max(suggested, _LANES if settings.method == "lazy" else 1)
 
     def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
         return _module_for(settings, n, replicas) != "lazy_lanes"

@@ -61,7 +61,8 @@ class _KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # The public method first loads all that numba needs to compile, for half a second.
+            return self._load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise anything; compiling mends it
             with contextlib.suppress(OSError):
                 self.flush()

@@ -28,7 +28,7 @@ class CudaEngine:
     def __init__(self, gpu: Device) -> None:
         self._gpu, self.device = gpu, gpu.name
 
-    def batch_size(self, settings: Settings, n: int) -> int:
+    def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
         """Enough to fill the device, as far as its memory and the host's allow."""
         with failures_explained(self.device), self._gpu.computing():
             geometry, free = self._geometry(settings, n), self._gpu.free_bytes()

@@ -22,6 +22,7 @@ class Group:
         names = [*self.coordinates, *self.fields, layout.DONE]
         self.arrays = {name: ChunkedArray(self.path / name) for name in names}
         self.done = self.arrays[layout.DONE]
+        self._last_marked: dict[int, np.ndarray] = {}
 
     @property
     def done_chunks(self) -> range:
@@ -73,9 +74,15 @@ class Group:
 
     def mark(self, replicas: range, *, done: bool) -> None:
         for index, part in ranges.by_chunk([replicas], layout.DONE_CHUNK):
-            flags = self.done.read_chunk(index)
+            flags = self._own_flags(index)
             flags[_within(part, index * layout.DONE_CHUNK)] = done
             self.done.write_chunk(index, flags)
+
+    def _own_flags(self, index: int) -> np.ndarray:
+        """Only the lock's holder marks, so it need not read back what it wrote last."""
+        if index not in self._last_marked:
+            self._last_marked = {index: self.done.read_chunk(index)}
+        return self._last_marked[index]
 
     def _chunk_to_extend(self, array: ChunkedArray, index: int) -> np.ndarray:
         rows = array.rows_of(index)

@@ -13,19 +13,20 @@ from gpusync.cuda import engine
 from gpusync.settings import make_settings
 
 
-@pytest.mark.usefixtures("small_chunks")
-def test_batches_fill_the_device_whatever_the_chunk_size(stand_in, out):
-    run(out, replicas=512, backend="cuda")
+@pytest.mark.parametrize("chunk", [8, 2048])
+def test_batches_fill_the_device_whatever_the_chunk_size(stand_in, out, chunk, monkeypatch):
+    monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", chunk)
+    run(out, replicas=1024, backend="cuda")
     assert stand_in.launches[-1].grid * stand_in.launches[-1].block == 512
-    assert_true_to_seed(out, {40: 512})
+    assert_true_to_seed(out, {40: 1024})
 
 
 def test_batches_follow_free_device_memory(stand_in):
     settings = make_settings(n=100_000, replicas=1)
     stand_in.reported_memory = 2**21
-    few = cuda_engine().batch_size(settings, 100_000)
+    few = cuda_engine().batch_size(settings, 100_000, 2048)
     stand_in.reported_memory = 2**23
-    assert 1 < few < cuda_engine().batch_size(settings, 100_000) <= 4 * few + 4
+    assert 1 < few < cuda_engine().batch_size(settings, 100_000, 2048) <= 4 * few + 4
 
 
 def test_out_of_memory_leads_to_smaller_batches(stand_in):
