@@ -1,16 +1,12 @@
 """The speed, memory and accuracy of the theory and the analysis. Exits 1 if a target is missed.
 
-python benchmarks/analysis.py theory
-python benchmarks/analysis.py streaming FOLDER    keeps its two stores there, for the next run
-python benchmarks/analysis.py coverage
-python benchmarks/analysis.py reproduce
+python -m benchmarks.analysis theory
+python -m benchmarks.analysis streaming FOLDER    keeps its two stores there, for the next run
+python -m benchmarks.analysis coverage
+python -m benchmarks.analysis reproduce
 """
 
 import json
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -19,6 +15,7 @@ import typer
 import xarray as xr
 
 import gpusync
+from benchmarks.measure import command
 from gpusync import analysis
 from gpusync.theory import cluster_density
 
@@ -29,17 +26,6 @@ app = typer.Typer(add_completion=False, help=__doc__)
 def check(what: str, value: float, limit: float) -> bool:
     print(f"{what}: {value:.3g} (limit {limit:g}){'' if value <= limit else '  MISSED'}")
     return value <= limit
-
-
-def command(*arguments: object) -> tuple[float, float]:
-    """The seconds and the peak gigabytes of one gpusync command."""
-    launch = [sys.executable, "-m", "gpusync"]
-    start = time.perf_counter()
-    with subprocess.Popen([*launch, *map(str, arguments)], stdout=subprocess.DEVNULL) as child:
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise SystemExit(f"gpusync {arguments[0]} failed.")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
 @app.command()
@@ -73,16 +59,18 @@ def streaming(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     measured = []
     for replicas in (4096, 40960):
-        store = folder / f"{replicas}.zarr"
+        store = folder.absolute() / f"{replicas}.zarr"
         command("ensemble", "--out", store, "--replicas", replicas, "--seed", 1, "--quiet")
         measured.append(command("analyze", store, "--json"))
-        print(f"{replicas} replicas: {measured[-1][0]:.1f} s, {measured[-1][1]:.2f} GB")
-    (seconds, memory), (more_seconds, more_memory) = measured
+        print(
+            f"{replicas} replicas: {measured[-1].seconds:.1f} s, {measured[-1].peak_bytes / 1e9:.2f} GB"
+        )
+    usual, tenfold = measured
     passed = [
-        check("seconds for the default store", seconds, 15),
-        check("gigabytes for ten times that", more_memory, 1),
-        check("ratio of times", more_seconds / seconds, 10),
-        check("ratio of memory", more_memory / memory, 2),
+        check("seconds for the default store", usual.seconds, 15),
+        check("gigabytes for ten times that", tenfold.peak_bytes / 1e9, 1),
+        check("ratio of times", tenfold.seconds / usual.seconds, 10),
+        check("ratio of memory", tenfold.peak_bytes / usual.peak_bytes, 2),
     ]
     raise typer.Exit(not all(passed))
 
@@ -119,10 +107,9 @@ def coverage(experiments: int = 50, replicas: int = 256) -> None:
 @app.command()
 def reproduce() -> None:
     """gpusync reproduce with its defaults."""
-    with tempfile.TemporaryDirectory() as folder:
-        seconds, memory = command("reproduce", "--out", folder, "--quiet")
-    print(f"{memory:.2f} GB")
-    raise typer.Exit(not check("seconds", seconds, 180))
+    usage = command("reproduce", "--quiet")
+    print(f"{usage.peak_bytes / 1e9:.2f} GB")
+    raise typer.Exit(not check("seconds", usage.seconds, 180))
 
 
 if __name__ == "__main__":

@@ -100,7 +100,6 @@ class Usage:
     peak_bytes: float
     stored_bytes: int
     files: int
-    stderr: str
 
 
 def command(*arguments: object, **environment: str) -> Usage:
@@ -123,4 +122,4 @@ def command(*arguments: object, **environment: str) -> Usage:
         seconds = time.perf_counter() - started
         sizes = [path.stat().st_size for path in Path(folder).rglob("*") if path.is_file()]
     peak = 1024 * int(stderr.split("VmHWM:")[1].split()[0])
-    return Usage(seconds, peak, sum(sizes), len(sizes), stderr)
+    return Usage(seconds, peak, sum(sizes), len(sizes))

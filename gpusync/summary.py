@@ -10,6 +10,7 @@ from gpusync.running_moments import RunningMoments
 from gpusync.settings import Settings
 from gpusync.store import manifest
 from gpusync.store.group import Group
+from gpusync.theory.arguments import MODELS as MODELS_WITH_THEORY
 
 _SHOWN_NEAR = (0.2, 0.5, 0.8)
 
@@ -50,9 +51,12 @@ def _times(group: Group, finished: list[range], p: np.ndarray) -> Columns:
 def _sizes(group: Group, finished: list[range], p: np.ndarray) -> Columns:
     moment, largest = _moments(group, "moment", finished), _moments(group, "largest", finished)
     model, n = group.settings.model, group.n
+    expected = np.full((2, len(p)), np.nan)
+    if model in MODELS_WITH_THEORY:
+        expected[:] = theory.moment(2, p, model=model), theory.giant_fraction(p, model=model)
     return [
-        (moment.mean[:, 0], moment.mean_error[:, 0], theory.moment(2, p, model=model)),
-        (largest.mean / n, largest.mean_error / n, theory.giant_fraction(p, model=model)),
+        (moment.mean[:, 0], moment.mean_error[:, 0], expected[0]),
+        (largest.mean / n, largest.mean_error / n, expected[1]),
     ]
 
 

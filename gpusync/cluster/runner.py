@@ -69,6 +69,7 @@ class ClusterRunner:
                     running[future] = task
                     future.add_done_callback(ended.put)
                 if not running:
+                    writer.remove_partial_files()  # a worker may have died while writing
                     return
                 with contextlib.suppress(queue.Empty):
                     future = ended.get(timeout=POLL_SECONDS)

@@ -37,7 +37,7 @@ class Writer:
                     shutil.rmtree(self.path / layout.group_name(n))
             manifest.discarded = []
             manifest.extents |= wanted
-            self._remove_partial_files()
+            self.remove_partial_files()
             for n in manifest.extents:
                 self.groups[n] = Group(self.path, manifest, n)
                 self.groups[n].build()
@@ -57,7 +57,7 @@ class Writer:
         with write_errors(self.path), self._done_lock:
             self.groups[n].mark(replicas, done=done)
 
-    def _remove_partial_files(self) -> None:
+    def remove_partial_files(self) -> None:
         groups = [self.path / layout.group_name(n) for n in self.manifest.extents]
         for found in self.path.glob("*.partial"), *(group.rglob("*.partial") for group in groups):
             for file in found:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpusync.errors import InputError
+from gpusync.models import WINDOWS
 
 Array = NDArray[np.float64]
 
-MODELS = ("scrambler", "additive", "erdos-renyi")
-WINDOWS = ("size", "fixed")
+MODELS = ("scrambler", "additive", "erdos-renyi")  # those that have a theory
 
 
 @dataclass(frozen=True)

@@ -132,6 +132,7 @@ def test_a_worker_killed_midway(client, out):
         wait_until(lambda: finished_count(out, n) or running.done())
         os.kill(victim, signal.SIGKILL)
         assert finished_count(out, n) < replicas
+        (out / f"N{n}/t/0.{'0' * 32}.partial").touch()  # as a kill in mid-write leaves it
         running.result()
     assert_true_to_seed(out, {n: replicas})
     assert not list(out.rglob("*.partial"))
