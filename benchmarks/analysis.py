@@ -61,10 +61,9 @@ def streaming(folder: Path) -> None:
     for replicas in (4096, 40960):
         store = folder.absolute() / f"{replicas}.zarr"
         command("ensemble", "--out", store, "--replicas", replicas, "--seed", 1, "--quiet")
-        measured.append(command("analyze", store, "--json"))
-        print(
-            f"{replicas} replicas: {measured[-1].seconds:.1f} s, {measured[-1].peak_bytes / 1e9:.2f} GB"
-        )
+        usage = command("analyze", store, "--json")
+        measured.append(usage)
+        print(f"{replicas} replicas: {usage.seconds:.1f} s, {usage.peak_bytes / 1e9:.2f} GB")
     usual, tenfold = measured
     passed = [
         check("seconds for the default store", usual.seconds, 15),
