@@ -7,8 +7,8 @@ import numba
 import numpy as np
 
 from benchmarks.measure import seconds_of
-from gpusync.cpu.random import BLOCK, DRAWS, LANES, fill_block, fill_logs
-from gpusync.cpu.state import aligned
+from gpusync.cpu.random import BLOCK, DRAWS, fill_block, fill_logs
+from gpusync.cpu.state import LANES, aligned
 from gpusync.job import Job, make_job
 from gpusync.settings import make_settings
 from tests.support.plain_rules import merges_of_one_replica

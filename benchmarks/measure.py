@@ -30,10 +30,10 @@ def seconds_of(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def draw() -> float:
+def draw(samples: int = 200) -> float:
     """The unit: NumPy's time for one exponential variate."""
     fill = partial(np.random.default_rng(1).standard_exponential, out=np.empty(100_000))
-    return statistics.median(seconds_of(fill) for _ in range(200)) / 100_000
+    return statistics.median(seconds_of(fill) for _ in range(samples)) / 100_000
 
 
 @dataclass(frozen=True)

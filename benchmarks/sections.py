@@ -14,8 +14,10 @@ from llvmlite import binding
 
 import gpusync
 from benchmarks import baselines
-from benchmarks.measure import Ratio, command, merge_timer, ratio, run_seconds
+from benchmarks.measure import Ratio, command, draw, merge_timer, ratio, run_seconds, seconds_of
+from gpusync.cpu.engine import CpuEngine
 from gpusync.machine import allowed_cpus
+from gpusync.settings import make_settings
 
 Rows = Iterator[tuple[str, str, str]]
 
@@ -31,10 +33,20 @@ def merge() -> Rows:
     """The cost of a merge on one core."""
     whole = ratio(merge_timer(N, 4096, allowed_cpus()))
     yield "lazy, 128,000 × 4,096, all cores, with store", _draws(whole), "≤ 3"
+    yield "its kernel alone, at the quietest moments", _quietest(), ""
     yield "our random numbers alone", _draws(ratio(baselines.random_numbers)), ""
     yield "straightforward numba lazy loop", _draws(ratio(partial(baselines.plain_lazy, N))), ""
     plain = ratio(partial(baselines.plain_rules, N), rounds=1)
     yield "NumPy rules as written", _draws(plain), ""
+
+
+def _quietest() -> str:
+    """Neighbours on a shared core slow a draw more than a merge, which flatters the ratio."""
+    settings = make_settings(n=N, replicas=8, seed=1)
+    batch = partial(CpuEngine().compute, settings, N, range(8), lambda merges: None)
+    pairs = [(seconds_of(batch) / (8 * N), draw(samples=9)) for _ in range(600)]
+    fastest, unit = map(min, zip(*pairs, strict=True))
+    return f"{fastest / unit:.2f} draws, {fastest * 1e9:.1f} ns"
 
 
 def sizes() -> Rows:

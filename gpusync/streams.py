@@ -2,13 +2,13 @@
 
 A draw is Philox4x32-10 with the seed as key and this counter, low word first:
 
-    step (56 bits) | stream (8 bits) | replica (32 bits) | N (32 bits)
+    position (56 bits) | stream (8 bits) | replica (32 bits) | N (32 bits)
 """
 
 # Raise this whenever a release changes the bits that a seed gives.
 STREAM_VERSION = 1
 
-STEP_BITS = 56
+POSITION_BITS = 56
 
 LAZY = 1
 VOLTAGE_COARSE = 2

@@ -8,14 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from gpusync import records
-from gpusync.cpu.state import make_cursor
+from gpusync.cpu.state import LANES, make_cursor
 from gpusync.engine import Fetch, Tick
 from gpusync.job import make_job, make_output
 from gpusync.settings import Settings
 
 STEPS_PER_CALL = 2**22  # some tens of milliseconds
 
-_LANES = 8
 _FEWEST_IN_LANES = 4  # with fewer, running them one by one is faster than leaving lanes idle
 _SMALL_N = 2**16  # below this, not by enough to be worth compiling a second kernel
 
@@ -32,7 +31,7 @@ class CpuEngine:
         return platform.processor() or platform.machine()
 
     def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
-        return max(suggested, _LANES if settings.method == "lazy" else 1)
+        return max(suggested, LANES if settings.method == "lazy" else 1)
 
     def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
         return _module_for(settings, n, replicas) != "lazy_lanes"
@@ -42,7 +41,7 @@ class CpuEngine:
             return 16 * n
         # Lists are allocated for the worst case, but only the part in use takes memory. They
         # peak under N/50 entries; the models without a clock keep a tree of the same size.
-        abreast = 1 if self.works_one_by_one(settings, n, replicas) else min(replicas, _LANES)
+        abreast = 1 if self.works_one_by_one(settings, n, replicas) else min(replicas, LANES)
         return abreast * (n // 50) * (4 if settings.has_clock else 9)
 
     def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusync.cpu.elementary import one_minus_exp
 from gpusync.cpu.jit import inline, kernel, subroutine
-from gpusync.cpu.random import BLOCK, DRAWS, LANES, fill_block, fill_logs, owner_of, slot_of
+from gpusync.cpu.random import BLOCK, DRAWS, fill_block, fill_logs, owner_of, slot_of
 from gpusync.cpu.recording import is_due, move_on, record
 from gpusync.cpu.scrambler import wait_for, window_of
 from gpusync.cpu.simd import (
@@ -25,7 +25,7 @@ from gpusync.cpu.simd import (
     store,
     where,
 )
-from gpusync.cpu.state import aligned
+from gpusync.cpu.state import LANES, aligned
 from gpusync.job import Job, Output
 from gpusync.models import SMALL_SIZES, list_capacity
 

@@ -15,14 +15,14 @@ from gpusync.cpu.simd import (
     join_words,
     lane_numbers,
     load,
+    lowest_bit,
     multiply_wide,
     reinterpret,
     reverse_bytes,
     store,
 )
-from gpusync.streams import STEP_BITS
+from gpusync.streams import POSITION_BITS
 
-LANES = 8
 BLOCK = 256  # counters run ahead at a time: few enough to stay in the first-level cache
 DRAWS = 2 * BLOCK
 PHILOX_WIDTH = 32  # enough independent work to hide the multiplier's latency
@@ -53,14 +53,14 @@ def philox(x0: Any, x1: Any, x2: Any, x3: Any, key: Any) -> tuple[Any, Any, Any,
 
 
 @inline
-def draw_words(job: Any, stream: int, step: int, ahead: Any, replica: Any) -> Any:
-    """The four words of step `step + ahead` in each lane. The last two are uint32 vectors.
+def draw_words(job: Any, stream: int, counter: int, ahead: Any, replica: Any) -> Any:
+    """The four words of `counter + ahead` in each lane. The last two are uint32 vectors.
 
-    Callers step by a multiple of the width, so that adding `ahead` never carries past 32 bits.
+    Callers count by a multiple of the width, so that adding `ahead` never carries past 32 bits.
     """
     zeros = ahead ^ ahead
-    high = (step >> 32) | (stream << (STEP_BITS - 32))
-    return philox(ahead + step, zeros | high, replica, zeros | job.n, job.seed)
+    high = (counter >> 32) | (stream << (POSITION_BITS - 32))
+    return philox(ahead + counter, zeros | high, replica, zeros | job.n, job.seed)
 
 
 @inline
@@ -71,21 +71,21 @@ def uniform(bits: Any) -> Any:
 
 @inline
 def below(bits: Any, count: Any) -> Any:
-    """floor(bits · count / 2^64): uniform on [0, count) to one part in 2^32, for count < 2^32."""
+    """floor(bits · count / 2^64): uniform on [0, count) to 2^-64 in each chance. count < 2^32."""
     wide = convert(count, np.uint64)
     return ((bits >> _HALF) * wide + (((bits & _WORD) * wide) >> _HALF)) >> _HALF
 
 
 @subroutine
-def fill_block(job: Any, draws: np.ndarray, step: int, replica: int, replicas: int) -> None:
-    """Two 64-bit draws a step: row 0 and row 1 of `draws`, with `replicas` (1 or LANES) abreast."""
+def fill_block(job: Any, draws: np.ndarray, counter: int, replica: int, replicas: int) -> None:
+    """Two 64-bit draws a counter, one in each half of `draws`, for 1 or LANES replicas abreast."""
     align_stack()
     slots = reinterpret(lane_numbers(PHILOX_WIDTH), np.uint32)
-    shift = 0 if replicas == 1 else 3
+    shift = lowest_bit(np.int64(replicas))
     ahead, replica_of_slot = slots >> shift, (slots & (replicas - 1)) + replica
     for offset in range(0, BLOCK, PHILOX_WIDTH):
         x0, x1, x2, x3 = draw_words(
-            job, job.stream, step + (offset >> shift), ahead, replica_of_slot
+            job, job.stream, counter + (offset >> shift), ahead, replica_of_slot
         )
         store(draws, offset, join_words(x0, x1))
         store(draws, BLOCK + offset, join_words(x2, x3))
@@ -95,15 +95,15 @@ def fill_block(job: Any, draws: np.ndarray, step: int, replica: int, replicas: i
 def owner_of(draw: Any, others: Any) -> Any:
     """Which of the other clusters a draw picks. Its bytes, read forwards, also give the voltage.
 
-    The two readings form a Hammersley set, so they are independent to within 2^-53, which is
-    finer than a float's own grid (docs/model.md).
+    The two readings form a Hammersley set, so they are independent to within 2^-52, the
+    spacing of the uniform itself (docs/model.md).
     """
     return below(reverse_bytes(draw), others)
 
 
 @inline
 def slot_of(step: int, replicas: int) -> int:
-    """Where a block holds the single draws of a step, for `replicas` abreast: rows alternate."""
+    """Where a block holds a step's draws, when a step takes only one: the halves alternate."""
     return (step & 1) * BLOCK + (step >> 1) * replicas
 
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+LANES = 8  # replicas that the lazy method runs abreast
+
 
 def make_cursor() -> np.void:
     """Where a kernel stands: its row of the output, and that replica's progress."""

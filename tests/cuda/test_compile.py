@@ -58,5 +58,5 @@ def test_constants_written_in_both_languages_agree():
     source = "".join(map(sources.source_of, NAMES))
     assert f"SMALL_SIZES = {models.SMALL_SIZES};" in source
     assert f"FINE_STREAM = {streams.VOLTAGE_FINE};" in source
-    assert f"stream << {streams.STEP_BITS - 32})" in source
+    assert f"stream << {streams.POSITION_BITS - 32})" in source
     assert {path.stem for path in sources.FOLDER.glob("*.cu")} == set(NAMES)

@@ -42,8 +42,8 @@ def test_removing_any_barrier_is_caught(stand_in, removed):
         return BARRIER.join(pieces[: removed + 1]) + BARRIER.join(pieces[removed + 1 :])
 
     stand_in.sanitizer, stand_in.edit = "thread", without_barrier
-    # A thread that runs ahead may also read an index that is not written yet, and crash first.
-    with pytest.raises(BackendError, match=r"ThreadSanitizer: (data race|SEGV)"):
+    # A thread that runs ahead may instead crash on an unwritten index, or reach another barrier.
+    with pytest.raises(BackendError, match=r"Sanitizer: (data race|SEGV)|different barriers"):
         assert_cuda_equals_cpu(203, 2, **BLOCK_JOB)
 
 

@@ -15,6 +15,7 @@
 
 int shared_arrays[48 * 1024 / sizeof(int)];
 
+constexpr int BLOCK_START = -1, BLOCK_END = -2;
 static std::vector<std::pair<void*, size_t>> arrays;
 
 static void require(bool holds, const char* what) {
@@ -54,18 +55,16 @@ static void launch(void (*kernel)(Parameters...)) {
     require(std::getchar() == EOF, "too many arguments");
     ASAN_POISON_MEMORY_REGION((char*)shared_arrays + shared_bytes, sizeof shared_arrays - shared_bytes);
 
-    pthread_barrier_t between_blocks;
-    pthread_barrier_init(&between_blocks, nullptr, threads);
-    pthread_barrier_init(&block_barrier, nullptr, threads);
+    for (auto& barrier : barriers) pthread_barrier_init(&barrier, nullptr, threads);
     std::vector<std::jthread> running;
     for (unsigned thread = 0; thread < threads; ++thread) {
         running.emplace_back([&, thread] {
             threadIdx.x = thread;
             for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x) {
                 if (thread == 0) std::memset(shared_arrays, 0xA5, shared_bytes);
-                pthread_barrier_wait(&between_blocks);
+                meet_at(BLOCK_START);
                 std::apply(kernel, arguments);
-                pthread_barrier_wait(&between_blocks);
+                meet_at(BLOCK_END);
             }
         });
     }

@@ -3,6 +3,8 @@
 #pragma once
 #include <pthread.h>
 
+#include <cstdio>
+#include <cstdlib>
 #include <cstring>
 
 #define __global__
@@ -16,9 +18,24 @@ struct Index {
 };
 inline thread_local Index threadIdx, blockIdx;
 inline Index blockDim;
-inline pthread_barrier_t block_barrier;
 
-inline void __syncthreads() { pthread_barrier_wait(&block_barrier); }
+// Two barriers take turns. With one, ThreadSanitizer would order a thread that wakes late after
+// those already waiting again, and so miss races.
+inline pthread_barrier_t barriers[2];
+inline int barrier_sites[2];
+inline thread_local int turn;
+
+// Threads that wait at different places would hang a GPU. Here they stop the launch.
+inline void meet_at(int site) {
+    turn ^= 1;
+    if (threadIdx.x == 0) __atomic_store_n(&barrier_sites[turn], site, __ATOMIC_RELAXED);
+    pthread_barrier_wait(&barriers[turn]);
+    if (__atomic_load_n(&barrier_sites[turn], __ATOMIC_RELAXED) != site) {
+        std::fputs("threads wait at different barriers\n", stderr);
+        std::_Exit(4);
+    }
+}
+#define __syncthreads() meet_at(__LINE__)
 
 // Relaxed, as on a GPU: they order no other access, so they cannot hide a missing barrier.
 inline int atomicAdd(int* at, int amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
