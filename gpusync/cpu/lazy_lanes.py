@@ -15,7 +15,9 @@ from gpusync.cpu.recording import is_due, move_on, record
 from gpusync.cpu.scrambler import wait_for, window_of
 from gpusync.cpu.simd import (
     align_stack,
+    concatenate,
     convert,
+    halves,
     lane_numbers,
     load,
     lowest_bit,
@@ -30,6 +32,7 @@ from gpusync.job import Job, Output
 from gpusync.models import SMALL_SIZES, list_capacity
 
 _STEPS = DRAWS // LANES
+_TWO_ROWS = 2 * LANES
 _NO_SIZE = 2**31 - 1
 _CACHED_N = 10**6  # up to here the lists stay in the second-level cache
 _IDLE = 2**30  # a lane with nothing to do has this many singles, and no window
@@ -98,6 +101,24 @@ def _record_due(job: Job, out: Output, lanes: Lanes, lane: int, row: int) -> Non
 
 
 @inline
+def _swap_counted(lanes: Lanes, owner: Any, rejoining: Any) -> Any:
+    """Count the owner out and a cluster of size `rejoining` in. Returns the owner's size, if small.
+
+    Two sizes go abreast, which fills an AVX-512 register.
+    """
+    owners, returning = concatenate(owner, owner), concatenate(rejoining, rejoining - 1)
+    minus_holding = splat(np.int32(0), _TWO_ROWS)
+    for index in range(0, SMALL_SIZES, 2):
+        cumulative = load(lanes.cumulative, index * LANES, _TWO_ROWS)
+        minus_taken = where(owners < cumulative, np.int32(-1), np.int32(0))
+        minus_returned = where(returning < index + 2, np.int32(-1), np.int32(0))
+        store(lanes.cumulative, index * LANES, cumulative + minus_taken - minus_returned)
+        minus_holding += minus_taken
+    odd_sizes, even_sizes = halves(minus_holding)
+    return odd_sizes + even_sizes + (SMALL_SIZES + 1)
+
+
+@inline
 def _swap_listed(lanes: Lanes, busy: int, taken: Any, last: Any, returned: Any) -> Any:
     """In each busy lane, take the entry at `taken`, move `last` there, and write `returned` last.
 
@@ -155,14 +176,7 @@ def _run(job: Job, lanes: Lanes, step: int) -> tuple[int, int]:
 
         owner = convert(owner_of(load(lanes.draws, slot, LANES), others), np.int32)
         small = load(lanes.cumulative, (SMALL_SIZES - 1) * LANES, LANES)
-        size = splat(np.int32(SMALL_SIZES + 1), LANES)
-        rejoining = firer | (minus_absorbed & _NO_SIZE)
-        for index in range(SMALL_SIZES):
-            cumulative = load(lanes.cumulative, index * LANES, LANES)
-            minus_taken = where(owner < cumulative, np.int32(-1), np.int32(0))
-            minus_returned = where(rejoining < index + 2, np.int32(-1), np.int32(0))
-            store(lanes.cumulative, index * LANES, cumulative + minus_taken - minus_returned)
-            size += minus_taken
+        size = _swap_counted(lanes, owner, firer | (minus_absorbed & _NO_SIZE))
 
         is_listed, returned = owner >= small, firer & (minus_absorbed ^ -1)
         busy = mask_bits(is_listed | (returned > SMALL_SIZES))

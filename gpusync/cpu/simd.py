@@ -162,6 +162,27 @@ def _shuffle(builder: Any, vectors: Sequence[Any], lanes: list[int]) -> Any:
 
 
 @intrinsic
+def concatenate(typing: Any, first: Any, second: Any) -> Any:
+    result = Vector(first.dtype, 2 * first.width)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values, list(range(result.width)))
+
+    return result(first, second), lower
+
+
+@intrinsic
+def halves(typing: Any, vector: Any) -> Any:
+    width = vector.width // 2
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [_shuffle(builder, values, list(range(i, i + width))) for i in (0, width)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(Vector(vector.dtype, width), 2)(vector), lower
+
+
+@intrinsic
 def reverse_bytes(typing: Any, bits: Any) -> Any:
     """Each uint64 with its bytes in the opposite order."""
 
