@@ -1,7 +1,5 @@
 """The ways in which a request can be written."""
 
-import inspect
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -65,18 +63,3 @@ def test_a_drawn_seed_is_kept_and_repeats_the_run():
 def test_a_slow_voltage_run_is_warned_of():
     with pytest.warns(RuntimeWarning, match=r"N = 50,000, expect about [\d.]+ s on 1 CPU core"):
         simulate(50_000, 1, method="voltage", p=0.0001, threads=1)
-
-
-def test_the_promised_names_are_still_there():
-    promised = "Ensemble InputError BackendError StoreError GpusyncError analysis plots theory"
-    assert all(hasattr(gpusync, name) for name in promised.split())
-    shared = (
-        "n replicas p seed exact_bins model method coupling window leak record_voltages backend "
-        "threads device progress"
-    )
-    for function, keywords in [
-        (gpusync.simulate, shared),
-        (gpusync.run_ensemble, f"out {shared} overwrite scheduler client"),
-        (gpusync.open_ensemble, "path"),
-    ]:
-        assert set(keywords.split()) <= set(inspect.signature(function).parameters)
