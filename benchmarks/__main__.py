@@ -4,8 +4,8 @@ import sys
 
 from benchmarks.measure import draw
 from benchmarks.sections import SECTIONS
-from gpusync.cpu.engine import CpuEngine
-from gpusync.machine import allowed_cpus
+from gpusync.engines.cpu.engine import CpuEngine
+from gpusync.engines.machine import allowed_cpus
 
 
 def main(names: list[str]) -> None:

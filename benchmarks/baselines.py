@@ -7,10 +7,10 @@ import numba
 import numpy as np
 
 from benchmarks.measure import seconds_of
-from gpusync.cpu.random import BLOCK, DRAWS, fill_block, fill_logs
-from gpusync.cpu.state import LANES, aligned
-from gpusync.job import Job, make_job
-from gpusync.settings import make_settings
+from gpusync.engines.cpu.random import BLOCK, DRAWS, fill_block, fill_logs
+from gpusync.engines.cpu.state import LANES, aligned
+from gpusync.engines.kernel_arguments import Job, make_job
+from gpusync.request.settings import make_settings
 from tests.support.plain_rules import merges_of_one_replica
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 import gpusync
-from gpusync.settings import make_settings
+from gpusync.request.settings import make_settings
 
 ROUNDS = 5
 

@@ -15,9 +15,9 @@ from llvmlite import binding
 import gpusync
 from benchmarks import baselines
 from benchmarks.measure import Ratio, command, draw, merge_timer, ratio, run_seconds, seconds_of
-from gpusync.cpu.engine import CpuEngine
-from gpusync.machine import allowed_cpus
-from gpusync.settings import make_settings
+from gpusync.engines.cpu.engine import CpuEngine
+from gpusync.engines.machine import allowed_cpus
+from gpusync.request.settings import make_settings
 
 Rows = Iterator[tuple[str, str, str]]
 

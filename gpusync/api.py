@@ -3,24 +3,21 @@
 import os
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpusync import defaults, feasibility, messages, records
-from gpusync.dataset import labelled
-from gpusync.ensemble import Ensemble
-from gpusync.parsing import parse_integer
-from gpusync.placement import make_placement
-from gpusync.progress import progress_of, reporting
-from gpusync.run import describe, fill_store
-from gpusync.runner import LocalRunner
-from gpusync.settings import (
+from gpusync import models
+from gpusync.request import defaults
+from gpusync.request.parsing import parse_integer
+from gpusync.request.paths import as_path
+from gpusync.request.placement import make_placement
+from gpusync.request.settings import (
     MAX_COUNT,
     make_settings,
 )
-from gpusync.store.claim import as_path
-from gpusync.store.layout import chunk_length
+from gpusync.running.into_memory import in_memory
+from gpusync.running.into_store import fill_store
+from gpusync.store.ensemble_reader import Ensemble
 
 
 def simulate(
@@ -30,7 +27,7 @@ def simulate(
     p: ArrayLike | str = defaults.GRID,
     seed: int | None = None,
     exact_bins: int = defaults.EXACT_BINS,
-    model: str = "scrambler",
+    model: str = models.DEFAULT,
     method: str | None = None,
     coupling: float | None = None,
     window: str | None = None,
@@ -61,24 +58,7 @@ def simulate(
         record_voltages=record_voltages,
     )
     placement = make_placement(backend=backend, threads=threads, device=device)
-    feasibility.check_records(settings)
-    pending, chunks = {n: [range(settings.replicas)]}, {n: chunk_length(settings, n)}
-    with reporting(progress):
-        runner = LocalRunner(settings, placement)
-        runner.check_here(pending, chunks, kept=settings.replicas)
-        messages.say(f"{describe(settings)}.\nBack end: {runner.description}.")
-        arrays = {
-            name: np.empty((settings.replicas, *field.shape), field.dtype)
-            for name, field in records.fields(settings, n).items()
-        }
-
-        def keep(n: int, replicas: range, batch: records.Records) -> None:
-            for name, values in batch.items():
-                arrays[name][replicas.start : replicas.stop] = values
-
-        with progress_of(settings, pending, progress) as shown:
-            runner.run(pending, chunks, keep, shown)
-    return labelled(arrays, settings, n, pending[n])
+    return in_memory(settings, placement, shown=progress)
 
 
 def run_ensemble(
@@ -89,7 +69,7 @@ def run_ensemble(
     p: ArrayLike | str = defaults.GRID,
     seed: int | None = None,
     exact_bins: int = defaults.EXACT_BINS,
-    model: str = "scrambler",
+    model: str = models.DEFAULT,
     method: str | None = None,
     coupling: float | None = None,
     window: str | None = None,

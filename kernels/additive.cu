@@ -1,4 +1,4 @@
-// K_ij = i, as in gpusync/cpu/additive.py.
+// K_ij = i, as in gpusync/engines/cpu/additive.py.
 #include "aggregation.cuh"
 
 INLINE bool rule(Pool& pool, int& held, int n, int clusters, u64 first, u64 second) {

@@ -1,4 +1,4 @@
-// Runs any model without a clock, one replica a thread, as in gpusync/cpu/aggregation.py.
+// Runs any model without a clock, one replica a thread, as in gpusync/engines/cpu/aggregation.py.
 // The including file defines `rule`, which says whether its step merged two clusters.
 // Workspace columns. Integers: held, length, both running totals, the list, its tree.
 #pragma once

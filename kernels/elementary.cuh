@@ -1,7 +1,7 @@
-// log and exp from + - * / alone, operation for operation as in gpusync/cpu/elementary.py.
+// log and exp from + - * / alone, operation for operation as in gpusync/engines/cpu/elementary.py.
 // Compile with --fmad=false.
 #pragma once
-#include "job.cuh"
+#include "kernel_arguments.cuh"
 
 constexpr u64 ONE_BITS = 0x3FF0000000000000ULL;
 constexpr double TWO_52 = 4503599627370496.0;

@@ -1,4 +1,4 @@
-// K_ij = ij, with the largest cluster held apart. gpusync/cpu/erdos_renyi.py explains the weights.
+// K_ij = ij, with the largest cluster held apart. gpusync/engines/cpu/erdos_renyi.py explains the weights.
 #include "aggregation.cuh"
 
 INLINE bool rule(Pool& pool, int& held, int n, int clusters, u64 first, u64 second) {

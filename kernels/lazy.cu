@@ -1,8 +1,8 @@
-// The lazy method, one replica a thread, as in gpusync/cpu/lazy.py.
+// The lazy method, one replica a thread, as in gpusync/engines/cpu/lazy.py.
 // Workspace columns. Integers: firer, cumulative counts, the list. Reals: depth, window, t.
 #include "random.cuh"
 #include "recording.cuh"
-#include "scrambler.cuh"
+#include "pulses.cuh"
 #include "small_sizes.cuh"
 
 struct Replica {

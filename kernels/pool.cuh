@@ -1,6 +1,6 @@
-// Clusters that can be drawn uniformly or by size, in the order of gpusync/cpu/pool.py.
+// Clusters that can be drawn uniformly or by size, in the order of gpusync/engines/cpu/pool.py.
 #pragma once
-#include "job.cuh"
+#include "kernel_arguments.cuh"
 #include "small_sizes.cuh"
 
 struct Pool {

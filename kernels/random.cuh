@@ -1,8 +1,8 @@
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) and what is drawn from it, as in
-// gpusync/cpu/random.py. gpusync/streams.py lays out the counter.
+// gpusync/engines/cpu/random.py. gpusync/models/streams.py lays out the counter.
 #pragma once
 #include "elementary.cuh"
-#include "job.cuh"
+#include "kernel_arguments.cuh"
 
 struct Words {
     u32 x0, x1, x2, x3;

@@ -1,6 +1,6 @@
-// Snapshots, for every model, as in gpusync/cpu/recording.py.
+// Snapshots, for every model, as in gpusync/engines/cpu/recording.py.
 #pragma once
-#include "job.cuh"
+#include "kernel_arguments.cuh"
 
 INLINE int bin_of(const Job& job, int size) {
     if (size <= job.bins && job.bin_tops[size - 1] == size) return size - 1;

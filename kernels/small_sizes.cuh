@@ -1,9 +1,9 @@
-// Running totals over sizes 1 to SMALL_SIZES, as in gpusync/cpu/small_sizes.py.
+// Running totals over sizes 1 to SMALL_SIZES, as in gpusync/engines/cpu/small_sizes.py.
 // Every loop is unrolled and every index fixed, so that the totals stay in registers.
 #pragma once
-#include "job.cuh"
+#include "kernel_arguments.cuh"
 
-constexpr int SMALL_SIZES = 16;  // as in gpusync/models.py
+constexpr int SMALL_SIZES = 16;  // as in gpusync/engines/kernel_arguments.py
 
 #define FOR_SMALL_SIZES(index) _Pragma("unroll") for (int index = 0; index < SMALL_SIZES; ++index)
 

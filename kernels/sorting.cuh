@@ -1,6 +1,6 @@
 // A bitonic sort of any length, by all threads of a block.
 #pragma once
-#include "job.cuh"
+#include "kernel_arguments.cuh"
 
 // Orders the pairs by key, and equal keys by label. Every thread must call it, after a barrier.
 // All comparisons point the same way, so places past the end act as infinite keys and are skipped.

@@ -1,12 +1,12 @@
-// The rules as written, one replica a block. gpusync/cpu/voltage.py describes the draws.
+// The rules as written, one replica a block. gpusync/engines/cpu/voltage.py describes the draws.
 // Workspace rows. Integers: others, firer, sizes, the top's clusters, and, unless they are in
 // shared memory, the coarse gaps. Reals: t, the top's gaps.
 #include "random.cuh"
 #include "recording.cuh"
-#include "scrambler.cuh"
+#include "pulses.cuh"
 #include "sorting.cuh"
 
-constexpr u32 FINE_STREAM = 3;  // as in gpusync/streams.py
+constexpr u32 FINE_STREAM = 3;  // as in gpusync/models/scrambler.py
 constexpr int SWEEP = 128;      // a firing uses up the counters of whole sweeps of clusters
 constexpr u32 FARTHEST = 0xFFFFFFFFu;
 

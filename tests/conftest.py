@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from gpusync.cli import run_command
-from gpusync.cuda import discovery
+from gpusync.engines.cuda import discovery
 from gpusync.errors import BackendError
 from gpusync.store import layout
 

@@ -16,8 +16,8 @@ from gpusync.analysis.fitting import (
 from gpusync.analysis.jackknife import join_independent
 from gpusync.analysis.master_curve import collapse_solver
 from gpusync.analysis.power_laws import GIVEN, SMALLEST_SIZE, theory_size
+from gpusync.analysis.running_moments import Array
 from gpusync.analysis.study import THEORY_SIZE, Study
-from gpusync.running_moments import Array
 
 _FARTHEST = 0.3
 # Corrections to both axes: the name, the power of 1 − p/p_c, and the snapshots it needs.
@@ -30,15 +30,15 @@ def sigma(study: Study, request: Request) -> Problem:
     """s² c_s = g(s·d^(1/σ)), with d = 1 − p/p_c.
 
     This is the paper's form with τ + σ = 2, which conserved mass demands when τ < 2.
-    Erdős–Rényi has τ > 2, so there a fitted power of d multiplies g.
+    A giant that grows continuously has τ > 2, so there a fitted power of d multiplies g.
     """
     run, window = study.fittable[-1], request.window
-    distance = 1 - run.exact_p / study.variant.threshold
+    distance = 1 - run.exact_p / study.model.threshold
     large = large_enough(run)
     if window:
         snapshots, rule = within(run.p, window), GIVEN
     else:
-        snapshots = large & (run.p >= (1 - _FARTHEST) * study.variant.threshold - 1e-12)
+        snapshots = large & (run.p >= (1 - _FARTHEST) * study.model.threshold - 1e-12)
         rule = f"p ≥ {1 - _FARTHEST:g} p_c where N is large enough"
     sizes = (run.s_min >= SMALLEST_SIZE) & (run.s_max <= min(THEORY_SIZE, run.n / MARGIN))
     filled = run.moments("counts").mean * run.replicas >= _LEAST_CLUSTERS
@@ -48,7 +48,7 @@ def sigma(study: Study, request: Request) -> Problem:
     count = np.unique(row).size if request.corrections else 0
     drifts = {name: d**power for name, power, least in _DRIFTS if count >= least}
     small = {"1/s": 1 / s} if request.corrections else {}
-    free_amplitude = [np.log(d)] if study.variant.model == "erdos-renyi" else []
+    free_amplitude = [np.log(d)] if study.model.grows_continuously else []
     inverse = collapse_solver(
         base=np.log(s),
         shifts=np.array([np.log(d), *drifts.values()]),

@@ -16,11 +16,6 @@ from gpusync.errors import InputError
 NO_FIT = "no-fit"
 MEANINGS = {NO_FIT: "these data cannot give the exponent; its rule says why"}
 
-_NAMES = {
-    "scrambler": ("sigma_t", "gamma_2", "gamma_3", "gamma_4", "tau", "sigma", "theta"),
-    "additive": ("gamma_2", "gamma_3", "gamma_4", "tau", "sigma", "theta"),
-    "erdos-renyi": ("gamma_2", "gamma_3", "gamma_4", "tau", "sigma"),
-}
 _UNFITTED: dict[str, Any] = {
     **dict.fromkeys(("value", "error", "drift", "drift_error", "theory", "expected"), math.nan),
     **{"quality": math.nan, "scatter": math.nan, "points": 0},
@@ -32,9 +27,9 @@ _UNFITTED: dict[str, Any] = {
 def exponents(data: Data, *, corrections: bool = True) -> xr.Dataset:
     """``fit_exponent`` for every exponent of the model, along the dimension ``exponent``."""
     study = as_study(data)
-    fits = [
-        fit_exponent(study, name, corrections=corrections) for name in _NAMES[study.variant.model]
-    ]
+    fits = [fit_exponent(study, name, corrections=corrections) for name in study.model.exponents]
+    if not fits:
+        return _labelled(_UNFITTED, "", study).expand_dims("exponent").isel(exponent=[])
     return xr.concat(fits, "exponent")
 
 
@@ -58,21 +53,25 @@ def fit_exponent(
     the correction terms, for a plain slope or collapse.
     """
     study = as_study(data)
-    model = study.variant.model
-    if name not in _NAMES[model]:
+    if name not in study.model.exponents:
+        mend = f"Choose from {', '.join(study.model.exponents)}" if study.model.exponents else ""
         raise InputError(
-            f"The {model} model has no exponent {name!r}. Choose from {', '.join(_NAMES[model])}."
+            f"The {study.model.name} model has no exponent {name!r}. "
+            f"{mend or 'No exponent is fitted for it'}."
         )
     if p is not None and name not in ("sigma_t", "tau"):
         raise InputError(f"{name} is fitted across snapshots. Pass window=(low, high), not p.")
     if p is not None and not isinstance(p, Real):
         raise InputError(f"p must be one number, not {p!r}.")
-    predicted = theory.exponents(**study.options)[name]
+    predicted = theory.exponents(**study.model.keywords)[name]
     try:
         fields = fit(_problem(study, name, Request(_checked(window), p, corrections)), predicted)
     except UnfittableError as reason:
         fields = {"rule": f"No fit: {reason}"}
-    fields = _UNFITTED | fields | {"theory": predicted}
+    return _labelled(_UNFITTED | fields | {"theory": predicted}, name, study)
+
+
+def _labelled(fields: dict[str, Any], name: str, study: Study) -> xr.Dataset:
     return xr.Dataset(
         {
             field: np.array(value, dtype=object if isinstance(value, str) else None)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from gpusync.analysis import cautions
 from gpusync.analysis.jackknife import Resampled
-from gpusync.analysis.run import Run
-from gpusync.running_moments import Array, RunningMoments
+from gpusync.analysis.one_size import Run
+from gpusync.analysis.running_moments import Array, RunningMoments
 from gpusync.theory.blas import one_thread
 
 Mask = NDArray[np.bool_]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusync.running_moments import Array
+from gpusync.analysis.running_moments import Array
 
 GROUPS = 64
 

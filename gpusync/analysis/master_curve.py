@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from gpusync.analysis.fitting import Mask, Solver, UnfittableError
-from gpusync.running_moments import Array
+from gpusync.analysis.running_moments import Array
 
 _STEP = 1e-3
 

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from gpusync import theory
 from gpusync.analysis import cautions
-from gpusync.analysis.run import Run
+from gpusync.analysis.one_size import Run
 from gpusync.analysis.study import THEORY_SIZE, Data, Study, as_study
 from gpusync.errors import InputError
-from gpusync.theory.arguments import whole_number
+from gpusync.models.description import Model
+from gpusync.theory.checks import whole_number
 
 QUANTITIES = {
     "t_mean": "mean time ⟨t⟩",
@@ -46,7 +47,7 @@ def summarize(
     Only the variables that ``quantities`` needs are read. c_s has theory up to ``max_theory_size``.
     """
     study = as_study(data)
-    wanted = _wanted(quantities, study.variant.model)
+    wanted = _wanted(quantities, study.model)
     largest = whole_number(max_theory_size, "max_theory_size", 0)
     parts = [_summarize_run(study, run, wanted, largest) for run in study.runs]
     # Where one N lacks a bin or a snapshot that another has.
@@ -59,13 +60,15 @@ def summarize(
     return summary.assign_attrs(study.attrs)
 
 
-def _wanted(quantities: Iterable[str] | None, model: str) -> set[str]:
-    offered = [name for name in QUANTITIES if model == "scrambler" or name not in _CLOCKED]
+def _wanted(quantities: Iterable[str] | None, model: Model) -> set[str]:
+    offered = [name for name in QUANTITIES if model.has_clock or name not in _CLOCKED]
     if quantities is None:
         return set(offered)
     wanted = {quantities} if isinstance(quantities, str) else set(quantities)
     for name in wanted.difference(offered):
-        raise InputError(f"The {model} model has no {name!r}. Choose from {', '.join(offered)}.")
+        raise InputError(
+            f"The {model.name} model has no {name!r}. Choose from {', '.join(offered)}."
+        )
     if not wanted:
         raise InputError(f"quantities is empty. Choose from {', '.join(offered)}.")
     return wanted
@@ -102,26 +105,30 @@ def _summarize_run(study: Study, run: Run, wanted: set[str], largest: int) -> xr
 
 def _times(study: Study, run: Run) -> Iterator[_Estimate]:
     t = run.moments("t")
-    exact = theory.mean_time(run.exact_p, **study.clock)
+    exact = study.theory.mean_time(run.exact_p)
     caution = cautions.label(run, cautions.few_carry(t), cautions.large_enough(run))
     yield _Estimate("t_mean", ("p",), t.mean, t.mean_error, exact, caution)
-    exact = theory.time_std(run.exact_p, run.n, **study.clock)
+    exact = study.theory.time_std(run.exact_p, run.n)
     caution = cautions.label(run, cautions.few_carry(t), cautions.large_enough(run, 2))
     yield _Estimate("t_std", ("p",), t.std, t.std_error, exact, caution)
 
 
 def _giant(study: Study, run: Run) -> Iterator[_Estimate]:
     size, n = run.moments("largest"), float(run.n)
-    exact = theory.giant_fraction(np.where(run.merges == n - 1, 1, run.exact_p), **study.options)
+    exact = theory.giant_fraction(
+        np.where(run.merges == n - 1, 1, run.exact_p), **study.model.keywords
+    )
     caution = cautions.label(run, cautions.few_carry(size), cautions.large_enough(run))
     yield _Estimate("m", ("p",), size.mean / n, size.mean_error / n, exact, caution)
-    # m does not fluctuate at infinite N.
-    yield _Estimate("m_var", ("p",), size.variance / n**2, size.variance_error / n**2, 0.0, caution)
+    exact = 0 * exact  # m does not fluctuate at infinite N
+    yield _Estimate(
+        "m_var", ("p",), size.variance / n**2, size.variance_error / n**2, exact, caution
+    )
 
 
 def _moments(study: Study, run: Run) -> Iterator[_Estimate]:
     moment, orders = run.moments("moment"), run.dataset["k"].values
-    exact = np.transpose([theory.moment(k, run.exact_p, **study.options) for k in orders])
+    exact = np.transpose([theory.moment(k, run.exact_p, **study.model.keywords) for k in orders])
     large = np.transpose([cautions.large_enough(run, k) for k in orders])
     sparse = np.transpose([cautions.few_carry_moment(run, k) for k in orders])
     caution = cautions.label(run, sparse, large)

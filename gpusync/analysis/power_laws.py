@@ -22,9 +22,9 @@ from gpusync.analysis.fitting import (
     within,
 )
 from gpusync.analysis.jackknife import join_independent
+from gpusync.analysis.running_moments import Array
 from gpusync.analysis.study import THEORY_SIZE, Study
 from gpusync.errors import InputError
-from gpusync.running_moments import Array
 
 GIVEN = "the one given"
 SMALLEST_SIZE = 8
@@ -49,7 +49,7 @@ def sigma_t(study: Study, request: Request) -> Problem:
     else:
         inside, rule = n >= n[-2], f"the two largest N, since fewer reach {MARGIN} M_3/M_2"
     noise = [relative(run.moments("t").std_error, run.moments("t").std)[index] for run, index in at]
-    exact = [theory.time_std(run.exact_p[index], run.n, **study.clock) for run, index in at]
+    exact = [study.theory.time_std(run.exact_p[index], run.n) for run, index in at]
     return Problem(
         runs=runs,
         logs=join_independent([run.time_std()[index].log() for run, index in at]),
@@ -71,7 +71,7 @@ def gamma(k: int, study: Study, request: Request) -> Problem:
     orders = list(run.dataset["k"].values)
     if k not in orders:
         raise UnfittableError(f"the data hold no M_{k}. Keep k = {k} when selecting.")
-    distance = 1 - run.exact_p / study.variant.threshold
+    distance = 1 - run.exact_p / study.model.threshold
     below = run.distinct & (distance > 0) & (run.merges > 0) & (run.merges < run.n - 1)
     large = large_enough(run, k)
     if window:
@@ -95,7 +95,7 @@ def gamma(k: int, study: Study, request: Request) -> Problem:
         runs=[run],
         logs=run.resampled_mean("moment")[:, orders.index(k)].log(),
         noise=mean_noise(run.moments("moment"))[:, orders.index(k)],
-        exact=np.log(theory.moment(k, run.exact_p, **study.options)),
+        exact=np.log(theory.moment(k, run.exact_p, **study.model.keywords)),
         sparse=few_carry_moment(run, k),
         large=large,
         variable="p",
@@ -112,7 +112,7 @@ def gamma(k: int, study: Study, request: Request) -> Problem:
 def tau(study: Study, request: Request) -> Problem:
     run, window, p = study.fittable[-1], request.window, request.p
     if p is None:
-        last = min(study.variant.threshold, 0.99)
+        last = min(study.model.threshold, 0.99)
         if not (run.p <= last).any():
             raise UnfittableError(f"there is no snapshot at p ≤ {last:g}. Add one, or pass p.")
         p = run.p[run.p <= last].max()

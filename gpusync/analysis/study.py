@@ -1,16 +1,15 @@
 """The runs of one model at one or more N."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpusync import theory
-from gpusync.analysis.run import Run
+from gpusync.analysis.one_size import Run
+from gpusync.analysis.running_moments import Array
 from gpusync.errors import InputError
-from gpusync.running_moments import Array
+from gpusync.theory import solution
 
 THEORY_SIZE = 1000
 LEAST_TO_FIT = 4
@@ -30,13 +29,13 @@ class Study:
         self.runs = [run for run in runs if run.replicas]
         if not self.runs:
             raise InputError("No replica has finished yet. Continue the run, then try again.")
-        if len({run.variant for run in runs}) > 1:
+        if len({run.model for run in runs}) > 1:
             raise InputError("These runs differ in model or parameters. Analyse each on its own.")
         if len({run.n for run in runs}) < len(runs):
             raise InputError("Two of these runs have the same N. Analyse each on its own.")
         self.fittable = [run for run in runs if run.replicas >= LEAST_TO_FIT]
-        self.variant = runs[0].variant
-        self.options: dict[str, Any] = asdict(self.variant)
+        self.model = runs[0].model
+        self.theory = solution.of(self.model)
         self.notes = [
             f"N = {run.n} is unfinished: {run.replicas} of {run.requested} replicas are analysed."
             for run in runs
@@ -47,20 +46,14 @@ class Study:
 
     @property
     def attrs(self) -> dict[str, Any]:
-        model = self.options if self.variant.model == "scrambler" else {"model": self.variant.model}
-        return {**model, "notes": "\n".join(self.notes)}
-
-    @property
-    def clock(self) -> dict[str, Any]:
-        """The keywords of theory.mean_time and theory.time_std."""
-        return {name: value for name, value in self.options.items() if name != "model"}
+        return {**self.model.keywords, "notes": "\n".join(self.notes)}
 
     def density_theory(self, run: Run, largest: int) -> Array:
         """Infinite-N c_s(p, bin), averaged over each bin; NaN for bins that pass ``largest``."""
         largest = min(largest, self.runs[-1].n)
         if self._densities.shape[1] < largest:
             sizes = np.arange(1, largest + 1)
-            self._densities = theory.cluster_density(sizes, self._grid[:, None], **self.options)
+            self._densities = self.theory.density(sizes, self._grid[:, None])
         table = self._densities[np.searchsorted(self._grid, run.exact_p)]
         binned = np.full((run.p.size, run.s_min.size), np.nan)
         for index in np.flatnonzero(run.s_max <= largest):

@@ -4,17 +4,17 @@ import numpy as np
 import xarray as xr
 
 from gpusync.analysis import cautions
-from gpusync.analysis.run import Run
+from gpusync.analysis.one_size import Run
+from gpusync.analysis.running_moments import Array, RunningMoments
 from gpusync.analysis.study import Data, Study, as_study
 from gpusync.errors import InputError
-from gpusync.running_moments import Array, RunningMoments
-from gpusync.theory.arguments import whole_number
+from gpusync.theory.checks import whole_number
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
 def synchronized(study: Study) -> list[Run]:
-    if study.variant.model != "scrambler":
+    if not study.model.has_clock:
         return []
     return [run for run in study.runs if run.merges.max() == run.n - 1]
 

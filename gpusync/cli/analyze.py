@@ -18,10 +18,11 @@ def analyze(
 ) -> None:
     """Print averages and exponents with their errors, beside the theory."""
     import gpusync
-    from gpusync.analysis import overview, records
+    from gpusync.analysis import export
     from gpusync.analysis.study import Study
+    from gpusync.cli import analysis_tables
     from gpusync.errors import InputError
-    from gpusync.parsing import parse_integer
+    from gpusync.request.parsing import parse_integer
     from gpusync.theory.rate_equation import LARGEST_SIZE
 
     if json and csv:
@@ -30,6 +31,6 @@ def analyze(
     study = Study(gpusync.open_ensemble(store))
     if json or csv:
         sys.stderr.writelines(f"{note}\n" for note in study.notes)
-        sys.stdout.write((records.as_json if json else records.as_table)(study, largest))
+        sys.stdout.write((export.as_json if json else export.as_table)(study, largest))
     else:
-        sys.stdout.write(overview.overview(study))
+        sys.stdout.write(analysis_tables.overview(study))

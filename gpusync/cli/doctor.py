@@ -5,8 +5,8 @@ from typer import Exit
 
 def doctor() -> None:
     """Report which back ends work, why the others do not, and each one's self-check."""
-    from gpusync.diagnosis import findings
-    from gpusync.progress import reporting
+    from gpusync.engines.diagnosis import findings
+    from gpusync.running.progress import reporting
 
     any_works = False
     with reporting(True):

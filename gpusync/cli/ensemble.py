@@ -4,11 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
-from gpusync import defaults
-from gpusync.cli.options import Backend, Quiet, Threads
-from gpusync.models import MODELS, SCRAMBLER
-from gpusync.placement import make_placement
-from gpusync.settings import (
+from gpusync import models
+from gpusync.cli.options import Backend, Coupling, Leak, ModelName, Quiet, Threads, Window
+from gpusync.request import defaults
+from gpusync.request.placement import make_placement
+from gpusync.request.settings import (
     make_settings,
 )
 
@@ -46,23 +46,14 @@ def ensemble(
     exact_bins: Annotated[str, Option(metavar="B", help="Sizes up to this get a bin each.")] = str(
         defaults.EXACT_BINS
     ),
-    model: Annotated[str, Option(metavar="NAME", help=f"{', '.join(MODELS)}.")] = SCRAMBLER,
+    model: ModelName = models.DEFAULT,
     method: Annotated[
         str | None,
         Option(metavar="lazy|voltage", help="Two exact methods, one law.", show_default="lazy"),
     ] = None,
-    coupling: Annotated[
-        str | None, Option(metavar="K", help="Scales the window.", show_default="1")
-    ] = None,
-    window: Annotated[
-        str | None,
-        Option(
-            metavar="size|fixed", help="K j/N for a firer of size j, or K/N.", show_default="size"
-        ),
-    ] = None,
-    leak: Annotated[
-        str | None, Option(metavar="GAMMA", help="dx/dt = 1 - GAMMA x.", show_default="0")
-    ] = None,
+    coupling: Coupling = None,
+    window: Window = None,
+    leak: Leak = None,
     record_voltages: Annotated[
         bool, Option("--record-voltages", help="Store all voltages too (voltage method).")
     ] = False,
@@ -95,9 +86,9 @@ def ensemble(
         backend=backend, threads=threads, device=device or None, scheduler=scheduler
     )
 
-    from gpusync.run import fill_store
-    from gpusync.store.claim import as_path
-    from gpusync.summary import closing_table
+    from gpusync.cli.closing_table import closing_table
+    from gpusync.request.paths import as_path
+    from gpusync.running.into_store import fill_store
 
     path = as_path(out, "--out")
     settings = fill_store(

@@ -12,7 +12,8 @@ def info(
     store: Store, as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Show a store's settings, its provenance, and the replicas done for each N."""
-    from gpusync.store import claim, overview
+    from gpusync.request.paths import as_path
+    from gpusync.store import contents
 
-    path = claim.as_path(store, "STORE")
-    print(json.dumps(overview.overview(path), indent=2) if as_json else overview.as_text(path))
+    path = as_path(store, "STORE")
+    print(json.dumps(contents.facts_of(path), indent=2) if as_json else contents.as_text(path))

@@ -17,13 +17,13 @@ def plot(
     from gpusync.analysis import summarize
     from gpusync.analysis.study import Study
     from gpusync.plots import files, sheets
-    from gpusync.store.claim import as_path
+    from gpusync.request.paths import as_path
 
     folder = as_path(out, "--out")
     paths = list({path.resolve(): path for path in (as_path(s, "STORE") for s in stores)}.values())
     studies = [Study(gpusync.open_ensemble(path)) for path in paths]
     plans = [
-        {f"{prefix}_{name}": sheet for name, sheet in sheets.for_model(study.variant.model).items()}
+        {f"{prefix}_{name}": sheet for name, sheet in sheets.for_model(study.model).items()}
         for prefix, study in zip(files.prefixes(paths), studies, strict=True)
     ]
     files.claim(folder, files.figure_names(name for plan in plans for name in plan))

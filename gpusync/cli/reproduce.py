@@ -1,12 +1,14 @@
 """``gpusync reproduce``."""
 
 import sys
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 from typer import Option
 
-from gpusync import defaults
+import gpusync
 from gpusync.cli.options import Backend, Quiet, Threads
+from gpusync.request import defaults
 
 
 def reproduce(
@@ -28,14 +30,18 @@ def reproduce(
     quiet: Quiet = False,
 ) -> None:
     """Simulate at the paper's sizes, draw its figures, and test each of its claims."""
-    from gpusync.progress import reporting
-    from gpusync.reproduce.run import reproduce_paper
-    from gpusync.settings import make_settings
-    from gpusync.store.claim import as_path
+    from gpusync.reproduce.pipeline import reproduce_paper
+    from gpusync.request.paths import as_path
+    from gpusync.request.settings import make_settings
+    from gpusync.running.progress import reporting
 
     settings = make_settings(n=n or defaults.SIZES, replicas=replicas, seed=seed)
+    where: dict[str, Any] = {"backend": backend, "threads": threads, "progress": not quiet}
+    simulate = partial(gpusync.simulate, replicas=settings.replicas, seed=settings.seed, **where)
+    command = (
+        f"gpusync reproduce --n {','.join(map(str, settings.sizes))} "
+        f"--replicas {settings.replicas} --seed {settings.seed}"
+    )
     with reporting(not quiet):
-        report = reproduce_paper(
-            as_path(out, "--out"), settings, backend=backend, threads=threads, progress=not quiet
-        )
+        report = reproduce_paper(as_path(out, "--out"), settings.sizes, simulate, command)
     sys.stdout.write(report)

@@ -5,7 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from gpusync import defaults
+from gpusync import models
+from gpusync.cli.options import Coupling, Leak, ModelName, Window
+from gpusync.request import defaults
 
 _MOST_SIZES = 10**7
 
@@ -35,26 +37,29 @@ def theory(
     n: Annotated[
         str | None,
         Option(
-            "--n", metavar="N", help="Adds σ_t to the curves; makes the additive sizes exact at N."
+            "--n",
+            metavar="N",
+            help="Adds σ_t to the curves; makes the sizes exact at N, where that is known.",
         ),
     ] = None,
-    model: Annotated[
-        str, Option(metavar="NAME", help="scrambler, additive or erdos-renyi.")
-    ] = "scrambler",
-    coupling: Annotated[str, Option(metavar="K", help="Scales the absorbing window.")] = "1",
-    window: Annotated[str, Option(metavar="RULE", help="size or fixed.")] = "size",
-    leak: Annotated[str, Option(metavar="GAMMA", help="Leak of the voltage, below 1.")] = "0",
+    model: ModelName = models.DEFAULT,
+    coupling: Coupling = None,
+    window: Window = None,
+    leak: Leak = None,
 ) -> None:
     """Print the infinite-N theory as CSV. An empty field is infinite or under the noise floor."""
+    from gpusync.cli import theory_tables
     from gpusync.errors import InputError
-    from gpusync.parsing import parse_choice, parse_float, parse_grid, parse_integer
-    from gpusync.settings import MAX_COUNT, make_settings
-    from gpusync.theory import tables
-    from gpusync.theory.arguments import Variant
+    from gpusync.request.parsing import parse_choice, parse_grid, parse_integer
+    from gpusync.request.settings import MAX_COUNT, make_settings, parse_parameters
+    from gpusync.theory import solution
 
-    variant = Variant(
-        model, parse_float(coupling, "--coupling"), window, parse_float(leak, "--leak")
-    )
+    given = parse_parameters({"coupling": coupling, "window": window, "leak": leak})
+    known = solution.named(model, **given)
+    if known.model.theory is None:
+        raise InputError(
+            f"No theory of the {known.model.name} model is known. Simulate it instead."
+        )
     table = parse_choice(table, "--table", ("sizes", "curves", "exponents"))
     for flag, value, users in [
         ("--p", p or None, ("sizes", "curves")),
@@ -70,17 +75,12 @@ def theory(
     size = None if n is None else parse_integer(n, "--n", 2, MAX_COUNT)
 
     if table == "exponents":
-        lines = tables.exponents(variant)
+        lines = theory_tables.exponents(known)
     elif table == "curves":
-        lines = tables.curves(grid, orders, size, variant)
+        lines = theory_tables.curves(grid, orders, size, known)
     elif size is None:
-        lines = tables.densities(grid, largest, variant)
-    elif model == "additive":
-        merges = make_settings(n=size, replicas=1, p=grid, model=model).merges(size)
-        lines = tables.additive_densities(grid, largest, merges, size)
+        lines = theory_tables.densities(grid, largest, known)
     else:
-        raise InputError(
-            f"The {model} model has no theory of c_s at finite N. "
-            "Leave out --n, or use --model additive."
-        )
+        merges = make_settings(n=size, replicas=1, p=grid).merges(size)
+        lines = theory_tables.finite_densities(grid, largest, merges, size, known)
     sys.stdout.writelines(f"{line}\n" for line in lines)

@@ -17,9 +17,9 @@ def verify(
     quiet: Quiet = False,
 ) -> None:
     """Check all of a store's data against its checksums and invariants."""
-    from gpusync.placement import make_placement
-    from gpusync.repair import repair_store
-    from gpusync.store.claim import as_path
+    from gpusync.request.paths import as_path
+    from gpusync.request.placement import make_placement
+    from gpusync.running.repair import repair_store
 
     path, placement = as_path(store, "STORE"), make_placement(backend=backend, threads=threads)
     faults = _print_faults(path)
@@ -33,7 +33,7 @@ def verify(
 
 
 def _print_faults(path: Path) -> int:
-    from gpusync.store.check import store_faults
+    from gpusync.store.faults import store_faults
 
     count = 0
     for fault in store_faults(path):

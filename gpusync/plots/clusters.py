@@ -11,13 +11,7 @@ from gpusync import theory
 from gpusync.analysis.cautions import FEW_CARRIERS
 from gpusync.analysis.study import Data
 from gpusync.plots import selection, style
-from gpusync.theory.arguments import whole_numbers
-
-_USUAL_P = {
-    "scrambler": (0.7, 0.8, 0.9, 0.99),
-    "additive": (0.7, 0.8, 0.9, 0.995),
-    "erdos-renyi": (0.35, 0.4, 0.45, 0.5),
-}
+from gpusync.theory.checks import whole_numbers
 
 
 def density_vs_p(
@@ -65,7 +59,9 @@ def moments(data: Data, *, n: int | None = None, ax: Axes | None = None) -> Axes
     p = (1 - d) * theory.exponents(**options)["p_c"]
     for index, k in enumerate(one["k"].values):
         gamma = theory.moment_exponent(k, **options)
-        label = f"$M_{k}$, $\\gamma_{k}$ = {style.power(gamma)}"
+        label = f"$M_{k}$"
+        if not math.isnan(gamma):
+            label += f", $\\gamma_{k}$ = {style.power(gamma)}"
         style.series_by_regime(
             ax, distance[shown], one.sel(k=k).isel(p=shown), "moment", index, label
         )
@@ -73,11 +69,13 @@ def moments(data: Data, *, n: int | None = None, ax: Axes | None = None) -> Axes
         with np.errstate(over="ignore"):
             power_law = d**-gamma
         style.curve(ax, d, power_law, color=style.colour(index), linestyle="--")
-    ax.plot([], [], color="black", linewidth=1, label="exact, $N=\\infty$")
-    ax.plot([], [], "k--", linewidth=1, label=f"$({name})^{{-\\gamma_k}}$")
+    title = style.run_label(one)
+    if selection.model_of(one).theory:
+        ax.plot([], [], color="black", linewidth=1, label="exact, $N=\\infty$")
+        ax.plot([], [], "k--", linewidth=1, label=f"$({name})^{{-\\gamma_k}}$")
+        title += "\nopen: $N$ too small"
     low, high = ax.get_ylim()
     ax.set_ylim(low, high * (high / low) ** 0.15)
-    title = f"{style.run_label(one)}\nopen: $N$ too small"
     return style.finish(ax, f"${name}$", "$M_k$", title, loc="upper right")
 
 
@@ -86,7 +84,7 @@ def size_distribution(
 ) -> Axes:
     """c_s against s at a few p, with the theory and the slope −τ: Figs. 3(a) and 5(a)."""
     one = selection.one_size(selection.summary_of(data, "c_s"), n)
-    chosen = selection.snapshots(one["p"].values, p, _USUAL_P[one.attrs["model"]])
+    chosen = selection.snapshots(one["p"].values, p, selection.model_of(one).usual_p)
     ax = style.axes(ax)
     ax.set(xscale="log", yscale="log")
     for index, row in enumerate(chosen):
@@ -114,14 +112,14 @@ def size_collapse(
 ) -> Axes:
     """The scaling form of c_s, with the predicted τ and σ unless told: Figs. 3(b) and 5(b)."""
     one = selection.one_size(selection.summary_of(data, "c_s"), n)
-    model = one.attrs["model"]
+    model = selection.model_of(one)
     tau, sigma = selection.exponent(one, "tau", tau), selection.exponent(one, "sigma", sigma)
-    chosen = selection.snapshots(one["p"].values, p, _USUAL_P[model][:3])
+    chosen = selection.snapshots(one["p"].values, p, model.usual_p[:3])
     distance, name = _distance(one)
     selection.require(distance[chosen], "snapshot below the threshold")
     ax = style.axes(ax)
     ax.set(xscale="log", yscale="log")
-    vanishes = model != "erdos-renyi"  # with τ < 2, conserved mass makes the amplitude vanish
+    vanishes = not model.grows_continuously  # with τ < 2, conserved mass makes the amplitude vanish
     for index, row in enumerate(row for row in chosen if distance[row] > 0):
         at = _well_filled(one.isel(p=row))
         x = at["s_mid"].values * distance[row] ** (1 / sigma)
@@ -133,7 +131,7 @@ def size_collapse(
         style.curve(
             ax, x, at["c_s_theory"] * scale, None if index else "theory", zorder=3, linewidth=0.6
         )
-    if model == "scrambler" and theory.exponents(**selection.options(one))["gamma_2"] == 3:
+    if model.has_clock and theory.exponents(**selection.options(one))["gamma_2"] == 3:
         tail = np.array([5.0, 100.0])
         style.curve(ax, tail, 2.5 * tail ** (-5 / 3), "slope $-5/3$", linestyle="--")
     ylabel = f"$s^{{{style.power(tau)}}}\\,c_s" + (f"/({name})$" if vanishes else "$")
@@ -142,8 +140,10 @@ def size_collapse(
 
 
 def _distance(one: xr.Dataset) -> tuple[np.ndarray, str]:
-    c = one["c"].values
-    return (2 * c - 1, "1-2p") if one.attrs["model"] == "erdos-renyi" else (c, "1-p")
+    """1 − p/p_c, and how it is written."""
+    threshold = selection.model_of(one).threshold
+    name = {1.0: "1-p", 0.5: "1-2p"}.get(threshold, "1-p/p_c")
+    return (one["c"].values - (1 - threshold)) / threshold, name
 
 
 def _well_filled(at: xr.Dataset) -> xr.Dataset:

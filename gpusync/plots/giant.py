@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from gpusync import theory
 from gpusync.analysis.study import Data
+from gpusync.models.description import Model
 from gpusync.plots import selection, style
 
 
@@ -26,9 +27,11 @@ def giant_limit(*, model: str = "scrambler", ax: Axes | None = None) -> Axes:
     """m against p at infinite N: Fig. 4(b)."""
     p = np.linspace(0, 1, 401)
     m = theory.giant_fraction(p, model=model)
+    if np.isnan(m).all():
+        raise selection.NothingToDrawError(f"The {model} model has no theory of m at infinite N.")
     ax = style.axes(ax)
     ax.set(xlim=(0, 1.03), ylim=(-0.03, 1.03))
-    if model == "erdos-renyi":
+    if Model.named(model).grows_continuously:
         ax.plot(p, m, color="black")
     else:
         ax.plot(p[:-1], m[:-1], color="black")

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpusync import theory
+from gpusync import models, theory
 from gpusync.analysis import summarize
 from gpusync.analysis.power_laws import snapshot
 from gpusync.analysis.study import Data
 from gpusync.errors import InputError
-from gpusync.theory.arguments import fractions
+from gpusync.models.description import Model
+from gpusync.theory.checks import fractions
 
 
 class NothingToDrawError(InputError):
@@ -29,10 +30,13 @@ def summary_of(data: Data, *quantities: str) -> xr.Dataset:
     return data
 
 
-def options(summary: xr.Dataset, *, model: bool = True) -> dict[str, Any]:
+def model_of(summary: xr.Dataset) -> Model:
+    return models.from_attributes(summary.attrs)
+
+
+def options(summary: xr.Dataset) -> dict[str, Any]:
     """The keywords that pick this summary's theory."""
-    names = ("model",) * model + ("coupling", "window", "leak")
-    return {name: summary.attrs[name] for name in names if name in summary.attrs}
+    return model_of(summary).keywords
 
 
 def one_size(summary: xr.Dataset, n: int | None) -> xr.Dataset:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpusync import plots
+from gpusync.models.description import Model
 from gpusync.plots import files
 from gpusync.plots.selection import NothingToDrawError
 
@@ -20,20 +21,18 @@ def _limit(summary: xr.Dataset, *, ax: Axes) -> Axes:
     return plots.giant_limit(model=summary.attrs["model"], ax=ax)
 
 
-def for_model(model: str) -> dict[str, Sheet]:
-    clock = model == "scrambler"
+def for_model(model: Model) -> dict[str, Sheet]:
+    clock = model.has_clock
     small = (partial(plots.density_vs_p, sizes=[1], total=True), plots.density_vs_p)
     sheets: dict[str, Sheet] = {
         "kinetics": (plots.time_vs_p,) * clock + small,
         "moments": (plots.moments,),
         "sizes": (plots.size_distribution, plots.size_collapse),
         "giant": (plots.giant_vs_p, _limit),
+        "sigma_t_vs_n": (plots.sigma_t_vs_n,),
+        "finite_size": (plots.giant_collapse,) + (plots.sigma_t_collapse,) * clock,
     }
-    if clock:
-        sheets["sigma_t_vs_n"] = (plots.sigma_t_vs_n,)
-    if model != "erdos-renyi":
-        sheets["finite_size"] = (plots.giant_collapse,) + (plots.sigma_t_collapse,) * clock
-    return sheets
+    return {name: sheets[name] for name in model.figures}
 
 
 def write(

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
+from gpusync import models
 from gpusync.analysis.cautions import FINITE_SIZE
 
 # Okabe and Ito's palette, safe for colour-blind readers. The markers differ too, for print.
@@ -96,8 +97,8 @@ def size_label(n: Any) -> str:
 
 
 def run_label(one: xr.Dataset) -> str:
-    names = {"scrambler": "", "additive": "additive, ", "erdos-renyi": "Erdős–Rényi, "}
-    return names[one.attrs["model"]] + size_label(one["n"])
+    model = models.from_attributes(one.attrs)
+    return f"{model.title}, " * (model.name != models.DEFAULT) + size_label(one["n"])
 
 
 def power(value: float) -> str:

@@ -20,7 +20,7 @@ def time_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
         style.series(ax, 1 - one["c"], one, "t_mean", index, style.size_label(one["n"]))
         style.series(ax, 1 - one["c"], one, "t_std", index, "_", linestyle="-", marker="none")
     p = 1 - np.geomspace(1, 1e-6, 600)
-    exact = theory.mean_time(p, **selection.options(summary, model=False))
+    exact = theory.mean_time(p, **selection.model_of(summary).values)
     style.curve(ax, p, exact, r"$\langle t\rangle$, theory", linestyle=":")
     low, high = ax.get_ylim()
     ax.set_ylim(low, high * (high / low) ** 0.1)
@@ -45,7 +45,7 @@ def sigma_t_vs_n(data: Data, *, p: Sequence[float] | None = None, ax: Axes | Non
         style.series_by_regime(
             ax, n, one, "t_std", index, f"$p$ = {one['p'].item():g}", markersize=5
         )
-        exact = theory.time_std(one["p"].item(), span, **selection.options(summary, model=False))
+        exact = theory.time_std(one["p"].item(), span, **selection.model_of(summary).values)
         style.curve(ax, span, exact, color=colour)
     ax.plot([], [], color="black", linewidth=1, label=r"theory, $\propto N^{-1/2}$")
     low, high = ax.get_ylim()
@@ -68,6 +68,6 @@ def sigma_t_collapse(data: Data, *, theta: float | None = None, ax: Axes | None 
         style.series(ax, x, one, "t_std", index, style.size_label(one["n"]))
     n = int(summary["n"].max())
     c = np.geomspace(min(0.1, n**-theta / 2), 0.3, 200)
-    exact = theory.time_std(1 - c, n, **selection.options(summary, model=False))
+    exact = theory.time_std(1 - c, n, **selection.model_of(summary).values)
     style.curve(ax, c * n**theta, exact, f"theory at {style.size_label(n)}")
     return style.finish(ax, f"$(1-p)\\,N^{{{style.power(theta)}}}$", r"$\sigma_t$")

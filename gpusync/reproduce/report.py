@@ -5,27 +5,25 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from gpusync._version import __version__
-from gpusync.analysis import records
+from gpusync.analysis import export
 from gpusync.analysis.formatting import aligned, number, with_error
 from gpusync.plots.files import MARK
 from gpusync.reproduce import verdicts
 from gpusync.reproduce.verdicts import Claim
-from gpusync.settings import Settings
 
 _HEADER = ["#", "claim", "paper", "ours", "verdict", "exact curve", "drift", "cautions"]
 
 
-def summary(settings: Settings, claims: Sequence[Claim]) -> str:
-    sizes = ",".join(map(str, settings.sizes))
+def summary(command: str, claims: Sequence[Claim]) -> str:
     tally = Counter(claim.verdict for claim in claims)
     rows = [_HEADER, ["---"] * len(_HEADER)]
     rows += [_row(index, claim) for index, claim in enumerate(claims, start=1)]
     raised = " ".join(claim.caution for claim in claims).split()
-    cautions = {name: text for name, text in records.MEANINGS.items() if name in raised}
+    cautions = {name: text for name, text in export.MEANINGS.items() if name in raised}
     parts = [
         "# Gwon and Cho, arXiv:2212.08313, claim by claim",
         f"{MARK} {__version__}. To repeat it:",
-        f"    gpusync reproduce --n {sizes} --replicas {settings.replicas} --seed {settings.seed}",
+        f"    {command}",
         "; ".join(f"{verdict}: {count}" for verdict, count in tally.most_common()) + ".",
         aligned([[*(f"| {cell}" for cell in row), "|"] for row in rows]),
         _terms(

@@ -14,15 +14,6 @@ from gpusync.store.lock import LOCK_FILE, writer_lock
 PARTIAL_FILE = re.compile(r"(zarr|\d+)\.[0-9a-f]{32}\.partial")
 
 
-def as_path(given: object, flag: str) -> Path:
-    text = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
-    if not isinstance(text, str) or not text or "\0" in text:
-        raise InputError(f"{flag} must be a path, such as ensemble.zarr, not {given!r}.")
-    if re.match(r"\w{2,}:/", text):
-        raise InputError(f"{flag} must be a folder on a file system, not the URL {text!r}.")
-    return Path(os.path.expanduser(text))  # noqa: PTH111 - Path's raises on a name like "~x"
-
-
 def inspect(path: Path) -> manifest.Manifest | None:
     """The manifest of the store there, or None if a new one can go there."""
     found = manifest.read(path)

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gpusync import ranges, records
+from gpusync.engines import records
+from gpusync.request import ranges
 from gpusync.store import layout
 from gpusync.store.arrays import ChunkedArray, DamageError
 from gpusync.store.manifest import METADATA, Manifest, write_group

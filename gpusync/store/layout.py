@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusync import cost, records
-from gpusync.settings import Settings
+from gpusync.engines import cost, records
+from gpusync.request.settings import Settings
 
 FORMAT_VERSION = 1
 

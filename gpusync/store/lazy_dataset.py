@@ -8,11 +8,11 @@ import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from gpusync import ranges
-from gpusync.dataset import labelled
 from gpusync.errors import StoreError
+from gpusync.request import ranges
 from gpusync.store import manifest
 from gpusync.store.group import Group
+from gpusync.store.labels import labelled
 
 
 def open_finished(store: Path, found: manifest.Manifest, n: int) -> xr.Dataset:

@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gpusync import ranges
 from gpusync.errors import InputError, StoreError
-from gpusync.settings import Settings, make_settings
+from gpusync.models.streams import STREAM_VERSION
+from gpusync.request import ranges
+from gpusync.request.settings import Settings, make_settings
 from gpusync.store.layout import FORMAT_VERSION, Extent, group_name
-from gpusync.streams import STREAM_VERSION
 
 METADATA = "zarr.json"
 _GENERATOR = "gpusync"

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from gpusync import ranges
+from gpusync.engines.records import Records
 from gpusync.errors import InputError, StoreError
-from gpusync.records import Records
-from gpusync.settings import Settings, flag_of
+from gpusync.models.description import flag_of
+from gpusync.request import ranges
+from gpusync.request.settings import Settings
 from gpusync.store import layout
 from gpusync.store.claim import PARTIAL_FILE
 from gpusync.store.group import Group

@@ -1,7 +1,7 @@
 """What is known exactly about the models. docs/theory.md has the formulas."""
 
 from gpusync.theory.clock import mean_time, time_std
-from gpusync.theory.clusters import additive_counts, cluster_density, giant_fraction
+from gpusync.theory.densities import additive_counts, cluster_density, giant_fraction
 from gpusync.theory.moments import moment, moment_exponent
 from gpusync.theory.scaling import exponents
 

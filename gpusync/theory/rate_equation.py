@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusync.errors import InputError
-from gpusync.theory.arguments import Array, Variant
+from gpusync.models.scrambler import Scrambler
 from gpusync.theory.blas import one_thread
+from gpusync.theory.checks import Array
 
 Complex = NDArray[np.complex128]
 
@@ -25,7 +26,7 @@ _NOISE_FLOOR = 1e-9  # as a fraction of the norm of the weighted coefficients
 
 
 @one_thread()
-def solve(largest: int, p: Array, variant: Variant) -> Array:
+def solve(largest: int, p: Array, model: Scrambler) -> Array:
     """c_s for s = 1..largest (columns) at each ascending p in (0, 1) (rows). NaN is noise."""
     from scipy.integrate import solve_ivp
 
@@ -34,12 +35,12 @@ def solve(largest: int, p: Array, variant: Variant) -> Array:
             f"The rate equation is solved up to size {LARGEST_SIZE:,}, not {largest:,}, since its "
             "cost grows as the square of the size. Ask for smaller sizes."
         )
-    circle = _Circle(largest, variant)
+    circle = _Circle(largest, model)
     # Neighbouring floats p can share one u.
     times, row = np.unique(-np.log1p(-p), return_inverse=True)
     start = np.zeros(circle.sizes.size)
     start[0] = circle.weights[0]
-    roughness = max(1.0, 1 / variant.coupling)
+    roughness = max(1.0, 1 / model.coupling)
     solution = solve_ivp(
         circle.rate,
         (0.0, times[-1]),
@@ -51,7 +52,7 @@ def solve(largest: int, p: Array, variant: Variant) -> Array:
     )
     if not solution.success:
         raise InputError(
-            f"The rate equation cannot be integrated at coupling {variant.coupling:g} "
+            f"The rate equation cannot be integrated at coupling {model.coupling:g} "
             f"({solution.message}). Use a coupling nearer 1."
         )
     weighted = solution.y.T
@@ -64,10 +65,10 @@ def solve(largest: int, p: Array, variant: Variant) -> Array:
 class _Circle:
     """The state is weights·c_s/c, where weights = s²·radius^s."""
 
-    def __init__(self, largest: int, variant: Variant) -> None:
+    def __init__(self, largest: int, model: Scrambler) -> None:
         from scipy.fft import next_fast_len
 
-        self.variant = variant
+        self.model = model
         self.sizes = np.arange(1.0, max(largest, 256) + 1)
         self.points = next_fast_len(4 * self.sizes.size, real=True)
         log_radius = math.log(_ALIASING) / self.points
@@ -75,14 +76,14 @@ class _Circle:
         self.z = log_radius - 2j * np.pi * np.arange(self.points // 2 + 1) / self.points
 
     def rate(self, u: float, state: Array) -> Array:
-        coupling = self.variant.coupling
+        coupling = self.model.coupling
         reach = min(coupling * math.exp(-u), 1e100)  # beyond this, e^shift is 0 all the same
         series = np.zeros((3, self.points))
         series[:, 1 : state.size + 1] = state / self.sizes**2, state / self.sizes, state
         h, slope, curve = np.fft.rfft(series)
         # |h| ≤ 1, but a trial step of the integrator may overshoot.
         shift = reach * (np.minimum(h.real - 1, 0) + 1j * h.imag)
-        if self.variant.window == "fixed":  # κc ∂h/∂u = h (e^shift − 1)
+        if self.model.window == "fixed":  # κc ∂h/∂u = h (e^shift − 1)
             change = curve * np.expm1(shift) / reach
             change += np.exp(shift) * (2 * slope**2 + h * (curve + reach * slope**2))
         else:

@@ -2,8 +2,7 @@
 
 import math
 
-from gpusync.theory.arguments import Variant
-from gpusync.theory.moments import moment_exponent
+from gpusync.theory import solution
 
 
 def exponents(
@@ -14,23 +13,10 @@ def exponents(
     ``sigma_t`` is the power of N in σ_t, and ``theta`` that in m = F((1 − p) N^θ). The scrambler's
     ``tau``, ``sigma`` and ``theta`` rest on a scaling ansatz; all else is exact.
     """
-    variant = Variant(model, coupling, window, leak)
-    gammas = {
-        f"gamma_{k}": moment_exponent(k, model=model, coupling=coupling, window=window)
-        for k in (2, 3, 4)
-    }
-    if model == "erdos-renyi":
-        tau, sigma, theta = 2.5, 0.5, math.nan
-    elif window == "fixed":  # the ansatz needs τ > 1, and would give τ = 1
-        tau = sigma = theta = math.nan
-    else:
-        sigma = theta = 1 / gammas["gamma_2"]
-        tau = 2 - sigma
+    known = solution.named(model, coupling=coupling, window=window, leak=leak)
     return {
-        "p_c": variant.threshold,
-        "sigma_t": -0.5 if model == "scrambler" else math.nan,
-        **gammas,
-        "tau": tau,
-        "sigma": sigma,
-        "theta": theta,
-    }
+        "p_c": known.model.threshold,
+        "sigma_t": math.nan,
+        **{f"gamma_{k}": known.moment_exponent(k) for k in (2, 3, 4)},
+        **dict.fromkeys(("tau", "sigma", "theta"), math.nan),
+    } | known.exponents()

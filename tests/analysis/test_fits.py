@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from analysis.synthetic import TRUTH, dataset
+from support.synthetic import TRUTH, dataset
 
 import gpusync
 from gpusync import analysis, theory

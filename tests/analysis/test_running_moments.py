@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpusync.running_moments import RunningMoments
+from gpusync.analysis.running_moments import RunningMoments
 
 STATISTICS = ("mean", "mean_error", "variance", "variance_error", "std", "std_error")
 

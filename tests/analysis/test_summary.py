@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 import xarray as xr
-from analysis.synthetic import dataset
 from hypothesis import given
 from hypothesis import strategies as st
+from support.synthetic import dataset
 
 from gpusync import analysis, theory
-from gpusync.analysis import run
+from gpusync.analysis import one_size
 from gpusync.analysis.formatting import with_error
 from gpusync.analysis.jackknife import GroupSums, join_independent
 from gpusync.errors import InputError
@@ -48,8 +48,8 @@ def test_theory_is_taken_at_the_exact_merge_count_and_over_the_whole_bin(data):
 
 def test_the_block_size_and_the_order_of_dimensions_change_nothing(data, monkeypatch):
     whole = summarize(data)
-    monkeypatch.setattr(run, "_READ_VALUES", 50)
-    monkeypatch.setattr(run, "_BLOCK_VALUES", 30)
+    monkeypatch.setattr(one_size, "_READ_VALUES", 50)
+    monkeypatch.setattr(one_size, "_BLOCK_VALUES", 30)
     xr.testing.assert_allclose(summarize(data.transpose("bin", "k", "p", "replica")), whole)
 
 

@@ -112,7 +112,7 @@ def test_a_newer_format_is_refused(out, cli):
 def test_replicas_are_traced_to_their_stream_version(out, cli, monkeypatch):
     run(out, replicas=11)
     zarr.open_array(out / "N40/done", mode="r+")[4:6] = False
-    for module in "provenance", "run":
+    for module in "store.provenance", "running.into_store":
         monkeypatch.setattr(f"gpusync.{module}.STREAM_VERSION", 2)
     extension = cli("ensemble", "--out", out, "--n", 40, "--p", "0.3,0.7,1", "--replicas", 25)
     assert "began with stream version 1, and new replicas use 2" in extension.stderr

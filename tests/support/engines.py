@@ -1,10 +1,10 @@
 """Holding the CUDA engine to the CPU's, with no self-check in between."""
 
-from gpusync.cpu.engine import CpuEngine
-from gpusync.cuda import discovery
-from gpusync.cuda.device import Device
-from gpusync.cuda.engine import CudaEngine
-from gpusync.settings import make_settings
+from gpusync.engines.cpu.engine import CpuEngine
+from gpusync.engines.cuda import discovery
+from gpusync.engines.cuda.device import Device
+from gpusync.engines.cuda.engine import CudaEngine
+from gpusync.request.settings import make_settings
 
 
 def cuda_engine():

@@ -2,9 +2,9 @@
 
 import json
 
-from gpusync.cpu.engine import CpuEngine
-from gpusync.self_check import digest
-from gpusync.settings import make_settings
+from gpusync.engines.cpu.engine import CpuEngine
+from gpusync.engines.self_check import digest
+from gpusync.request.settings import make_settings
 
 CASES = {
     "lazy in lanes": {"n": 20_000, "replicas": 9},

@@ -4,8 +4,8 @@ from scipy.integrate import solve_ivp
 from scipy.special import expi
 
 from gpusync import theory
+from gpusync.models.scrambler import Scrambler
 from gpusync.theory import rate_equation
-from gpusync.theory.arguments import Variant
 
 
 def direct_sums(largest, p, coupling, window):
@@ -56,7 +56,7 @@ def test_the_far_tail_is_missing_and_the_rest_is_right(p, coupling, window):
 @pytest.mark.parametrize("coupling", [0.5, 1, 3])
 def test_the_closed_form_of_singletons_solves_it(coupling, window):
     p = np.array([0.1, 0.6, 0.95])
-    solved = rate_equation.solve(1, p, Variant(coupling=coupling, window=window))[:, 0]
+    solved = rate_equation.solve(1, p, Scrambler(coupling=coupling, window=window))[:, 0]
     closed = theory.cluster_density(1, p, coupling=coupling, window=window)
     np.testing.assert_allclose(closed, solved, rtol=1e-8)
 

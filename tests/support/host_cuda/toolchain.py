@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from gpusync.cuda import discovery
+from gpusync.engines.cuda import discovery
 from gpusync.errors import BackendError
 
 HERE = Path(__file__).parent

@@ -1,0 +1,92 @@
+"""Runs any model without a clock from its rule for one step. kernels/aggregation.cuh is the twin.
+
+A rule is (pool, held, n, clusters, first, second) -> (pool, held, merged). `held` is the size of
+one cluster that the rule keeps out of the pool, or 0; `first` and `second` are 64 random bits.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusync.engines.cpu import mass_tree
+from gpusync.engines.cpu.jit import inline
+from gpusync.engines.cpu.pool import Pool
+from gpusync.engines.cpu.random import BLOCK, fill_block
+from gpusync.engines.cpu.recording import is_due, move_on, record
+from gpusync.engines.cpu.simd import load, splat, store
+from gpusync.engines.cpu.state import aligned, scalars
+from gpusync.engines.kernel_arguments import SMALL_SIZES, Job, Output, list_capacity
+
+
+class Replica(NamedTuple):
+    scalars: np.void
+    cumulative: np.ndarray
+    mass: np.ndarray
+    listed: np.ndarray
+    tree: np.ndarray
+    draws: np.ndarray
+
+
+def make_state(n: int) -> Replica:
+    return Replica(
+        scalars=scalars(held="i8", length="i8", levels="i8"),
+        cumulative=aligned(SMALL_SIZES, np.int32),
+        mass=aligned(SMALL_SIZES, np.int32),
+        listed=np.empty(list_capacity(n), np.int32),
+        tree=mass_tree.make_tree(list_capacity(n)),
+        draws=aligned((2, BLOCK), np.uint64),
+    )
+
+
+@inline
+def _start(job: Job, replica: Any) -> None:
+    now = replica.scalars
+    for index in range(now.length):
+        mass_tree.add(replica.tree, now.levels, index, -replica.listed[index])
+    store(replica.cumulative, 0, splat(np.int32(job.n), SMALL_SIZES))
+    store(replica.mass, 0, splat(np.int32(job.n), SMALL_SIZES))
+    now.held, now.length, now.levels = 0, 0, 1
+
+
+def driver_for(rule: Any) -> Any:
+    """The body of a kernel that applies `rule` until every replica has its snapshots."""
+
+    @inline
+    def run(job: Job, cursor: Any, replica: Any, offset: int) -> int:
+        now = replica.scalars
+        totals = load(replica.cumulative, 0, SMALL_SIZES), load(replica.mass, 0, SMALL_SIZES)
+        pool = Pool(totals[0], totals[1], now.length, now.levels, replica.listed, replica.tree)
+        held, merges, due = now.held, cursor.merges, job.merges[cursor.snapshot]
+        while offset < BLOCK and merges < due:
+            first, second = replica.draws[0, np.uint64(offset)], replica.draws[1, np.uint64(offset)]
+            pool, held, merged = rule(pool, held, job.n, job.n - merges, first, second)
+            merges += merged
+            offset += 1
+        store(replica.cumulative, 0, pool.cumulative)
+        store(replica.mass, 0, pool.mass)
+        now.held, now.length, now.levels, cursor.merges = held, pool.length, pool.levels, merges
+        return offset
+
+    @inline
+    def drive(job: Job, out: Output, cursor: Any, replica: Any, budget: int) -> None:
+        now = replica.scalars
+        while cursor.row < job.replicas and budget > 0:
+            if cursor.counter == 0:
+                _start(job, replica)
+            fill_block(job, replica.draws, cursor.counter, job.first_replica + cursor.row, 1)
+            offset = 0
+            while offset < BLOCK and cursor.snapshot < len(job.merges):
+                offset = run(job, cursor, replica, offset)
+                if is_due(job, cursor.snapshot, cursor.merges):
+                    small, listed = replica.cumulative, replica.listed[: now.length]
+                    record(job, out, cursor.row, cursor.snapshot, small, listed, now.held)
+                    cursor.snapshot += 1
+            cursor.counter += BLOCK
+            budget -= BLOCK
+            if cursor.snapshot == len(job.merges):
+                move_on(cursor, 1)
+
+    # numba names machine code after the function, and cached twins would be taken for each other.
+    for function in run, drive:
+        function.py_func.__qualname__ += f"_{rule.py_func.__module__}"
+    return drive

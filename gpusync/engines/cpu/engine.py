@@ -1,0 +1,66 @@
+"""Runs the numba kernels on the calling thread."""
+
+import importlib
+import platform
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from gpusync.engines import records
+from gpusync.engines.cpu.state import LANES, make_cursor
+from gpusync.engines.interface import Fetch, Tick
+from gpusync.engines.kernel_arguments import make_job, make_output
+from gpusync.request.settings import Settings
+
+STEPS_PER_CALL = 2**22  # some tens of milliseconds
+
+_FEWEST_IN_LANES = 4  # with fewer, running them one by one is faster than leaving lanes idle
+_SMALL_N = 2**16  # below this, not by enough to be worth compiling a second kernel
+
+# By the state that a kernel keeps. Lists are allocated for the worst case, but only the part in
+# use takes memory. They peak under N/50 entries, and a pool keeps a tree of the same size.
+_BYTES_AN_OSCILLATOR = {"list": 4 / 50, "pool": 9 / 50, "array": 16}
+
+
+class CpuEngine:
+    backend = "cpu"
+
+    @property
+    def device(self) -> str:
+        cpuinfo = Path("/proc/cpuinfo")
+        for line in cpuinfo.read_text().splitlines() if cpuinfo.exists() else []:
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+        return platform.processor() or platform.machine()
+
+    def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
+        return max(suggested, LANES if settings.kernel.lanes else 1)
+
+    def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
+        return _module_for(settings, n, replicas) != settings.kernel.lanes
+
+    def host_bytes(self, settings: Settings, n: int, replicas: int) -> int:
+        abreast = 1 if self.works_one_by_one(settings, n, replicas) else min(replicas, LANES)
+        return int(abreast * n * _BYTES_AN_OSCILLATOR[settings.kernel.state])
+
+    def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
+        kernel = importlib.import_module(
+            f"gpusync.engines.cpu.{_module_for(settings, n, len(replicas))}"
+        )
+        job = make_job(settings, n, replicas)
+        out = make_output(settings, n, len(replicas), np.zeros)
+        cursor, state = make_cursor(), kernel.make_state(n)
+        reported = 0
+        while cursor["row"] < len(replicas):
+            kernel.advance(job, out, cursor, state, STEPS_PER_CALL)
+            merges = int(cursor["row"] * job.merges[-1] + cursor["merges"])
+            tick(merges - reported)
+            reported = merges
+        return partial(records.finish, out._asdict(), settings, n)
+
+
+def _module_for(settings: Settings, n: int, replicas: int) -> str:
+    if settings.kernel.lanes and (replicas >= _FEWEST_IN_LANES or n < _SMALL_N):
+        return settings.kernel.lanes
+    return settings.kernel.name

@@ -1,0 +1,39 @@
+"""K_ij = ij: two different clusters merge with chance proportional to the product of their sizes.
+
+The largest cluster is held apart, so that draws are not wasted inside the giant. The first cluster
+comes from the rest. It pairs with the held one at weight 2 · held, since that pair can be drawn in
+one order only, and with each of the rest at its size. Pairing with itself is no merge.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gpusync.engines.cpu.aggregation import driver_for, make_state
+from gpusync.engines.cpu.jit import inline, kernel
+from gpusync.engines.cpu.pool import Pool, put, take_by_size
+from gpusync.engines.cpu.random import below
+from gpusync.engines.kernel_arguments import Job, Output
+
+__all__ = ["advance", "make_state"]
+
+
+@inline
+def _rule(pool: Pool, held: int, n: int, clusters: int, first: Any, second: Any) -> Any:
+    pool, drawn = take_by_size(pool, np.int64(below(first, n - held)))
+    oscillator = np.int64(below(second, n + held)) - 2 * held
+    if oscillator < 0:
+        return pool, held + drawn, 1
+    if oscillator >= n - held - drawn:
+        return put(pool, drawn), held, 0
+    pool, partner = take_by_size(pool, oscillator)
+    merged = drawn + partner
+    return put(pool, min(held, merged)), max(held, merged), 1
+
+
+_drive = driver_for(_rule)
+
+
+@kernel
+def advance(job: Job, out: Output, cursor: Any, replica: Any, budget: int) -> None:
+    _drive(job, out, cursor, replica, budget)

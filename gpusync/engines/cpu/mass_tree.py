@@ -1,0 +1,51 @@
+"""Running totals of a list of sizes, to find the cluster that holds a given oscillator.
+
+Each node is one vector of the running totals of its FANOUT children. Row 0 of the tree covers the
+list, and each further row the one before it. Only the lowest `levels` rows are in use.
+"""
+
+import numpy as np
+
+from gpusync.engines.cpu.jit import inline
+from gpusync.engines.cpu.simd import lane_numbers, load, lowest_bit, mask_bits, splat, store, where
+from gpusync.engines.cpu.state import aligned
+
+_BITS = 4
+FANOUT = 1 << _BITS
+
+
+def make_tree(capacity: int) -> np.ndarray:
+    levels = capacity.bit_length() // _BITS + 1
+    # Upper rows are mostly never touched, and so take no real memory.
+    return aligned((levels, (capacity // FANOUT + 1) * FANOUT), np.int32)
+
+
+@inline
+def find(tree: np.ndarray, levels: int, position: int) -> int:
+    """The first index of the list whose running total passes `position`."""
+    index = 0
+    for level in range(levels - 1, -1, -1):
+        node = index << _BITS
+        totals = load(tree, level * tree.shape[1] + node, FANOUT)
+        child = lowest_bit(mask_bits(totals > position))
+        index = node + child
+        position -= tree[np.uint64(level), np.uint64(max(index - 1, 0))] & -np.int64(child > 0)
+    return index
+
+
+@inline
+def add(tree: np.ndarray, levels: int, index: int, amount: int) -> None:
+    for level in range(levels):
+        node = level * tree.shape[1] + (index & -FANOUT)
+        from_child = lane_numbers(FANOUT) >= (index & (FANOUT - 1))
+        store(tree, node, load(tree, node, FANOUT) + where(from_child, np.int32(amount), 0))
+        index >>= _BITS
+
+
+@inline
+def make_room(tree: np.ndarray, levels: int, index: int) -> int:
+    """The levels in use once the list reaches `index`."""
+    if index < 1 << (_BITS * levels):
+        return levels
+    store(tree, levels * tree.shape[1], splat(tree[levels - 1, FANOUT - 1], FANOUT))
+    return levels + 1

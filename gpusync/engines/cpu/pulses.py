@@ -1,0 +1,29 @@
+"""The oscillators' window and clock, on scalars or vectors. kernels/pulses.cuh is the twin.
+
+A cluster's gap is 1 − its voltage. It is absorbed when its gap is at most the window.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gpusync.engines.cpu.elementary import log1p_over
+from gpusync.engines.cpu.jit import inline
+from gpusync.engines.cpu.simd import convert, where
+from gpusync.engines.kernel_arguments import Job
+
+
+@inline
+def window_of(job: Job, size: Any) -> Any:
+    """Not capped at 1: no gap exceeds 1, so a wider window absorbs everything too."""
+    counted = where(size < job.window_size_cap, size, job.window_size_cap)
+    return convert(counted, np.float64) * job.window_unit
+
+
+@inline
+def wait_for(job: Job, gap: Any) -> Any:
+    """The time a cluster takes to close its gap and fire."""
+    if job.leak == 0.0:
+        return gap
+    at_final_speed = gap / (1.0 - job.leak)
+    return at_final_speed * log1p_over(job.leak * at_final_speed)

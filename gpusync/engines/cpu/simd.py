@@ -1,0 +1,243 @@
+"""Functions on vectors, for use inside kernels. Those that can also take scalars do."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic as _intrinsic
+
+from gpusync.engines.cpu.vector_type import Vector, as_vector, shared_vector
+
+# Callers see the lowered function, which takes no typing context.
+intrinsic: Callable[[Callable[..., Any]], Any] = _intrinsic(prefer_literal=True)
+
+
+def _like(kind: Any, dtype: Any) -> Any:
+    return Vector(dtype, kind.width) if isinstance(kind, Vector) else dtype
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    offset = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [offset]), context.get_value_type(vector).as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, offset: Any, width: Any) -> Any:
+    """`width` elements of a contiguous array, from a flat offset."""
+    vector = Vector(array.dtype, width.literal_value)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, vector)
+        return builder.load(address, align=array.dtype.bitwidth // 8)
+
+    return vector(array, offset, width), lower
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    if vector.dtype != array.dtype:
+        return None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, vector)
+        builder.store(values[2], address, align=array.dtype.bitwidth // 8)
+        return context.get_dummy_value()
+
+    return types.none(array, offset, vector), lower
+
+
+@intrinsic
+def splat(typing: Any, scalar: Any, width: Any) -> Any:
+    vector = Vector(types.unliteral(scalar), width.literal_value)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return as_vector(context, builder, values[0], scalar, vector)
+
+    return vector(scalar, width), lower
+
+
+@intrinsic
+def lane_numbers(typing: Any, width: Any) -> Any:
+    """0, 1, 2, ... as 32-bit integers."""
+    vector = Vector(types.int32, width.literal_value)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return ir.Constant(context.get_value_type(vector), list(range(vector.width)))
+
+    return vector(width), lower
+
+
+@intrinsic
+def lane(typing: Any, vector: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return vector.dtype(vector, index), lower
+
+
+@intrinsic
+def where(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    result = shared_vector(chosen, otherwise) or _like(condition, types.unliteral(chosen))
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        cast = as_vector if isinstance(result, Vector) else type(context).cast
+        choices = [cast(context, builder, values[i], signature.args[i], result) for i in (1, 2)]
+        return builder.select(values[0], *choices)
+
+    return result(condition, chosen, otherwise), lower
+
+
+@intrinsic
+def mask_bits(typing: Any, mask: Any) -> Any:
+    """A mask as an integer with one bit a lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        packed = builder.bitcast(values[0], ir.IntType(getattr(mask, "width", 1)))
+        return builder.zext(packed, ir.IntType(64))
+
+    return types.int64(mask), lower
+
+
+@intrinsic
+def count_bits(typing: Any, bits: Any) -> Any:
+    return bits(bits), lambda context, builder, signature, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The position of the lowest set bit, which must exist."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(1))
+
+    return bits(bits), lower
+
+
+@intrinsic
+def reinterpret(typing: Any, value: Any, dtype: Any) -> Any:
+    """The same bits as another type of equal size."""
+    result = _like(value, dtype.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(result))
+
+    return result(value, dtype), lower
+
+
+@intrinsic
+def convert(typing: Any, value: Any, dtype: Any) -> Any:
+    """Non-negative integers as floats, or as integers of another size."""
+    result = _like(value, dtype.dtype)
+    growth = dtype.dtype.bitwidth - getattr(value, "dtype", value).bitwidth
+    resize = "zext" if growth > 0 else "trunc"
+    method = "sitofp" if isinstance(dtype.dtype, types.Float) else resize
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, method)(values[0], context.get_value_type(result))
+
+    return result(value, dtype), lower
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Start fetching an element into the cache. An offset outside the array is harmless."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, Vector(array.dtype, 1))
+        int32, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        shape = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], shape)
+        read, all_caches, data = int32(0), int32(3), int32(1)
+        builder.call(function, [builder.bitcast(address, pointer), read, all_caches, data])
+        return context.get_dummy_value()
+
+    return types.none(array, offset), lower
+
+
+def _shuffle(builder: Any, vectors: Sequence[Any], lanes: list[int]) -> Any:
+    order = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    return builder.shuffle_vector(vectors[0], vectors[-1], order)
+
+
+@intrinsic
+def concatenate(typing: Any, first: Any, second: Any) -> Any:
+    result = Vector(first.dtype, 2 * first.width)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values, list(range(result.width)))
+
+    return result(first, second), lower
+
+
+@intrinsic
+def halves(typing: Any, vector: Any) -> Any:
+    width = vector.width // 2
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [_shuffle(builder, values, list(range(i, i + width))) for i in (0, width)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(Vector(vector.dtype, width), 2)(vector), lower
+
+
+@intrinsic
+def reverse_bytes(typing: Any, bits: Any) -> Any:
+    """Each uint64 with its bytes in the opposite order."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if not isinstance(bits, Vector):
+            return builder.bswap(values[0])
+        octets = builder.bitcast(values[0], ir.VectorType(ir.IntType(8), 8 * bits.width))
+        swapped = _shuffle(builder, [octets], [i ^ 7 for i in range(8 * bits.width)])
+        return builder.bitcast(swapped, values[0].type)
+
+    return bits(bits), lower
+
+
+@intrinsic
+def join_words(typing: Any, low: Any, high: Any) -> Any:
+    """uint64 lanes from their two uint32 halves."""
+    result, width = Vector(types.uint64, low.width), low.width
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = _shuffle(builder, values, [i // 2 + width * (i % 2) for i in range(2 * width)])
+        return builder.bitcast(pairs, context.get_value_type(result))
+
+    return result(low, high), lower
+
+
+@intrinsic
+def multiply_wide(typing: Any, words: Any, factor: Any) -> Any:
+    """The high and low halves of each uint32 lane times a 32-bit factor. Lanes come in fours."""
+    width = words.width
+    pairs = Vector(types.uint64, width // 2)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # Every shuffle stays within four lanes, where it is one cheap instruction.
+        wide = context.get_value_type(pairs)
+        factors = as_vector(context, builder, values[1], signature.args[1], pairs)
+        products = []
+        for half in 0, 2:
+            lanes = [i - i % 4 + half + i % 4 // 2 for i in range(width)]
+            doubled = builder.bitcast(_shuffle(builder, values[:1], lanes), wide)
+            widened = builder.and_(doubled, ir.Constant(wide, [2**32 - 1] * pairs.width))
+            products.append(builder.bitcast(builder.mul(widened, factors), values[0].type))
+        low = [i - i % 4 + 2 * (i % 2) + width * (i % 4 // 2) for i in range(width)]
+        halves = [_shuffle(builder, products, lanes) for lanes in ([i + 1 for i in low], low)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(words, 2)(words, factor), lower
+
+
+@intrinsic
+def align_stack(typing: Any) -> Any:
+    """Keep the calling function's spilled vectors from straddling cache lines."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.add("nounwind")  # llvmlite prints no empty attribute set
+        builder.function.attributes.alignstack = 64
+        return context.get_dummy_value()
+
+    return types.none(), lower

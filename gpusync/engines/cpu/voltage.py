@@ -1,0 +1,156 @@
+"""The rules as written: every firing draws all voltages. kernels/voltage.cu is the twin.
+
+The other clusters stand in `sizes[:others]`. At a firing, cluster i takes word i % 4 of counter
+`cursor.counter + i // 4` from two streams: the coarse one gives the top 32 bits of its gap
+(1 − voltage), and the fine one 21 more. Fine bits are looked up only where they can matter, which
+is the top of the array: the window and the next firer. Equal gaps go in the order of i.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusync.engines.cpu.jit import inline, kernel, subroutine
+from gpusync.engines.cpu.pulses import wait_for, window_of
+from gpusync.engines.cpu.random import PHILOX_WIDTH, draw_words
+from gpusync.engines.cpu.recording import is_due, move_on, record
+from gpusync.engines.cpu.simd import (
+    align_stack,
+    lane,
+    lane_numbers,
+    lowest_bit,
+    mask_bits,
+    reinterpret,
+    splat,
+    where,
+)
+from gpusync.engines.cpu.sorting import sort_by_key
+from gpusync.engines.cpu.state import scalars
+from gpusync.engines.kernel_arguments import Job, Output
+from gpusync.models.scrambler import FINE_STREAM
+
+_SWEEP = 4 * PHILOX_WIDTH  # clusters scrambled at once. A firing uses up whole sweeps of counters.
+
+
+class Replica(NamedTuple):
+    scalars: np.void
+    sizes: np.ndarray
+    top_gaps: np.ndarray
+    top_clusters: np.ndarray
+
+
+def make_state(n: int) -> Replica:
+    now = scalars(others="i8", firer="i8", t="f8")
+    return Replica(now, np.empty(n, np.int32), np.empty(n, np.float64), np.empty(n, np.int32))
+
+
+@subroutine
+def _word_of(job: Job, cursor: Any, stream: int, cluster: int) -> Any:
+    replica = splat(np.uint32(job.first_replica + cursor.row), 4)
+    words = draw_words(
+        job, stream, cursor.counter + (cluster >> 2), splat(np.uint32(0), 4), replica
+    )
+    return np.int64(lane(words[cluster & 3], 0))
+
+
+@inline
+def _gap_of(job: Job, cursor: Any, cluster: int, coarse: int) -> float:
+    fine = _word_of(job, cursor, FINE_STREAM, cluster)
+    return ((coarse << 21) + (fine >> 11) + 1) * 2.0**-53
+
+
+@subroutine
+def _scramble(job: Job, cursor: Any, replica: Any, window: float) -> int:
+    """Draw every coarse gap, and leave the top of the array sorted. Returns its length."""
+    align_stack()
+    others, gaps, clusters = replica.scalars.others, replica.top_gaps, replica.top_clusters
+    edge = np.int64(min(window, 1.0) * 2.0**32)
+    nearest_outside: Any = 2**32 - 1
+    found = 0
+    ahead = reinterpret(lane_numbers(PHILOX_WIDTH), np.uint32)
+    replicas = splat(np.uint32(job.first_replica + cursor.row), PHILOX_WIDTH)
+    for first in range(0, others, _SWEEP):
+        words = draw_words(job, job.stream, cursor.counter + (first >> 2), ahead, replicas)
+        least = _least(_least(words[0], words[1]), _least(words[2], words[3]))
+        hits = mask_bits(least <= nearest_outside)
+        while hits:
+            slot = lowest_bit(hits)
+            hits &= hits - 1
+            for cluster in range(first + 4 * slot, min(first + 4 * slot + 4, others)):
+                coarse = np.int64(lane(words[cluster & 3], slot))
+                if coarse <= nearest_outside:
+                    gaps[found], clusters[found] = coarse, cluster
+                    found += 1
+                    if coarse > edge:
+                        nearest_outside = coarse
+    top = 0
+    for index in range(found):
+        if gaps[index] <= nearest_outside:
+            gaps[top] = _gap_of(job, cursor, np.int64(clusters[index]), np.int64(gaps[index]))
+            clusters[top] = clusters[index]
+            top += 1
+    sort_by_key(gaps, clusters, top)
+    return top
+
+
+@inline
+def _least(a: Any, b: Any) -> Any:
+    return where(a < b, a, b)
+
+
+@subroutine
+def _record_due(job: Job, out: Output, cursor: Any, replica: Any) -> None:
+    now, row = replica.scalars, cursor.row
+    sizes = replica.sizes[: now.others]
+    while is_due(job, cursor.snapshot, cursor.merges):
+        snapshot = cursor.snapshot
+        record(job, out, row, snapshot, sizes[:0], sizes, now.firer)
+        out.t[row, snapshot] = now.t
+        if len(out.voltage):
+            out.cluster_size[row, snapshot, -1] = now.firer  # at voltage 0, as the output starts
+            for cluster in range(now.others):
+                coarse = _word_of(job, cursor, job.stream, cluster)
+                out.voltage[row, snapshot, cluster] = 1.0 - _gap_of(job, cursor, cluster, coarse)
+                out.cluster_size[row, snapshot, cluster] = sizes[cluster]
+        cursor.snapshot += 1
+
+
+@subroutine
+def _fire(job: Job, out: Output, cursor: Any, replica: Any) -> None:
+    now, sizes, gaps, clusters = replica
+    window = window_of(job, now.firer)
+    top = _scramble(job, cursor, replica, window)
+    _record_due(job, out, cursor, replica)
+    absorbed = 0
+    while absorbed < top and gaps[absorbed] <= window:
+        now.firer += sizes[clusters[absorbed]]
+        sizes[clusters[absorbed]] = 0
+        absorbed += 1
+        cursor.merges += 1
+        if is_due(job, cursor.snapshot, cursor.merges):
+            _record_due(job, out, cursor, replica)
+    if cursor.snapshot == len(job.merges):
+        return
+    cursor.counter += (now.others + _SWEEP - 1) // _SWEEP * PHILOX_WIDTH
+    now.t += wait_for(job, gaps[absorbed])
+    now.firer, sizes[clusters[absorbed]] = sizes[clusters[absorbed]], now.firer
+    for emptied in clusters[: absorbed + 1]:  # the last cluster moves into each empty slot
+        while sizes[now.others - 1] == 0:
+            now.others -= 1
+        if emptied < now.others and sizes[emptied] == 0:
+            now.others -= 1
+            sizes[emptied] = sizes[now.others]
+
+
+@kernel
+def advance(job: Job, out: Output, cursor: Any, replica: Any, budget: int) -> None:
+    now = replica.scalars
+    while cursor.row < job.replicas and budget > 0:
+        if cursor.counter == 0:  # the initial voltages are a scramble with no firer and no window
+            for cluster in range(job.n):
+                replica.sizes[cluster] = 1
+            now.others, now.firer, now.t = job.n, 0, 0.0
+        budget -= now.others // 8 + 64
+        _fire(job, out, cursor, replica)
+        if cursor.snapshot == len(job.merges):
+            move_on(cursor, 1)

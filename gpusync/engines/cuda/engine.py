@@ -1,0 +1,134 @@
+"""Runs batches on one GPU, in launches short enough for Ctrl-C and a display's watchdog."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from gpusync.engines import machine, records
+from gpusync.engines.cuda.device import Device
+from gpusync.engines.cuda.discovery import failures_explained
+from gpusync.engines.cuda.geometry import CURSOR_FIELDS, Geometry, geometry_of
+from gpusync.engines.interface import Fetch, Tick
+from gpusync.engines.kernel_arguments import Job, Output, make_job, make_output
+from gpusync.errors import BackendError
+from gpusync.request.settings import Settings
+
+# Steps a replica in one launch. The budget starts low and follows the measured time.
+FIRST_BUDGET, MAX_BUDGET = 2**8, 2**18
+_LAUNCH_SECONDS = 0.1
+
+_DEVICE_SHARE = 0.8
+_HOST_SHARE = 1 / 16  # for one batch's records: each GPU has two, and there may be several GPUs
+
+
+class CudaEngine:
+    backend = "cuda"
+
+    def __init__(self, gpu: Device) -> None:
+        self._gpu, self.device = gpu, gpu.name
+
+    def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
+        """Enough to fill the device, as far as its memory and the host's allow."""
+        with failures_explained(self.device), self._gpu.computing():
+            geometry, free = self._geometry(settings, n), self._gpu.free_bytes()
+        recorded = records.replica_bytes(settings, n)
+        if geometry.replica_bytes + recorded > free:
+            raise self._too_large(n)
+        # The last batch's records are still there, being copied, while this one runs.
+        by_device = _DEVICE_SHARE * free / (geometry.replica_bytes + 2 * recorded)
+        by_host = _HOST_SHARE * machine.free_memory() / recorded
+        filling = self._gpu.resident_threads / geometry.threads_per_replica
+        return max(1, int(min(by_device, by_host, filling)))
+
+    def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
+        return False
+
+    def host_bytes(self, settings: Settings, n: int, replicas: int) -> int:
+        return 8 * len(CURSOR_FIELDS) * replicas
+
+    def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
+        with failures_explained(self.device), self._gpu.computing():
+            try:
+                out = self._simulate(settings, n, replicas, tick)
+            except self._gpu.out_of_memory:
+                out = None  # retried below: in here, the traceback still holds the memory
+        if out is None:
+            return self._compute_in_halves(settings, n, replicas, tick)
+        on_device = {name: getattr(out, name) for name in records.fields(settings, n)}
+
+        def fetch() -> records.Records:
+            with failures_explained(self.device), self._gpu.copying():
+                raw = {name: self._gpu.download(on_device.pop(name)) for name in list(on_device)}
+            return records.finish(raw, settings, n)
+
+        return fetch
+
+    def _compute_in_halves(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
+        middle = len(replicas) // 2
+        if middle == 0:
+            raise self._too_large(n)
+        first = self.compute(settings, n, replicas[:middle], tick)()
+        second = self.compute(settings, n, replicas[middle:], tick)()
+        return lambda: {name: np.concatenate([first[name], second[name]]) for name in first}
+
+    def _simulate(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Output:
+        gpu, job, rows = self._gpu, make_job(settings, n, replicas), len(replicas)
+        kernel, geometry = gpu.kernel(settings.kernel.name), self._geometry(settings, n)
+        out = make_output(settings, n, rows, gpu.zeros)
+        cursors = gpu.zeros((len(CURSOR_FIELDS), rows), "int64")
+        arguments = (
+            *self._job_arguments(job),
+            *out,
+            np.int32(settings.record_voltages),
+            cursors,
+            gpu.empty((rows * geometry.integers,), "int32"),
+            gpu.empty((rows * geometry.reals,), "float64"),
+            np.int32(geometry.shared_bytes > 0),
+        )
+        grid, block = geometry.grid_and_block(rows, gpu.multiprocessors)
+        budget, reported = FIRST_BUDGET, 0
+        while True:
+            started = time.perf_counter()
+            kernel(
+                (grid,), (block,), (*arguments, np.int32(budget)), shared_mem=geometry.shared_bytes
+            )
+            cursor = dict(zip(CURSOR_FIELDS, gpu.download(cursors), strict=True))
+            budget = _next_budget(budget, time.perf_counter() - started)
+            merges = int(np.minimum(cursor["merges"], job.merges[-1]).sum())
+            tick(merges - reported)
+            reported = merges
+            if (cursor["snapshot"] == len(job.merges)).all():
+                return out
+
+    def _job_arguments(self, job: Job) -> tuple[Any, ...]:
+        """In the order and types of kernels/kernel_arguments.cuh. CuPy checks neither."""
+        return (
+            np.uint64(job.seed),
+            np.uint32(job.stream),
+            np.int32(job.n),
+            np.int32(job.first_replica),
+            np.int32(job.replicas),
+            np.float64(job.window_unit),
+            np.int32(job.window_size_cap),
+            np.float64(job.leak),
+            self._gpu.upload(job.merges),
+            np.int32(len(job.merges)),
+            self._gpu.upload(job.bin_tops),
+            np.int32(len(job.bin_tops)),
+        )
+
+    def _geometry(self, settings: Settings, n: int) -> Geometry:
+        return geometry_of(settings, n, self._gpu.kernel(settings.kernel.name).shared_size_bytes)
+
+    def _too_large(self, n: int) -> BackendError:
+        return BackendError(
+            f"{self.device} has too little free memory for one replica of N = {n:,}. "
+            "Use --backend cpu."
+        )
+
+
+def _next_budget(budget: int, seconds: float) -> int:
+    factor = min(4.0, _LAUNCH_SECONDS / max(seconds, 1e-6))
+    # Never down to a few steps, where a launch's fixed cost would be all there is.
+    return min(MAX_BUDGET, max(FIRST_BUDGET, int(budget * factor)))

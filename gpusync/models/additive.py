@@ -1,0 +1,11 @@
+"""K_ij = i: a cluster drawn by size merges with one drawn uniformly from the others."""
+
+from gpusync.models.description import Kernel, Model
+
+
+class Additive(Model):
+    name = title = theory = "additive"
+    kernels = {None: Kernel("additive", stream=4)}
+    exponents = ("gamma_2", "gamma_3", "gamma_4", "tau", "sigma", "theta")
+    figures = (*Model.figures, "finite_size")
+    usual_p = (0.7, 0.8, 0.9, 0.995)

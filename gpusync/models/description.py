@@ -1,0 +1,125 @@
+"""What a model says about itself. An instance is a model with its parameters set and checked."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, field, fields
+from numbers import Real
+from typing import Any, ClassVar
+
+from gpusync.errors import InputError
+
+STEP_SECONDS = 1e-8  # one step of a kernel, roughly, on one core
+
+MODELS: dict[str, type["Model"]] = {}
+
+
+@dataclass(frozen=True)
+class Kernel:
+    name: str  # of both gpusync/engines/cpu/<name>.py and kernels/<name>.cu
+    stream: int  # of random numbers: no other kernel may use it
+    state: str = "pool"  # how it keeps a replica, by which the engines size their memory
+    lanes: str | None = None  # a CPU kernel with the same bits that runs several replicas abreast
+    has_voltages: bool = False
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One of some choices, or else a number for which `fault` finds nothing to say."""
+
+    default: Any
+    help: str
+    metavar: str = ""
+    choices: tuple[str, ...] = ()
+    fault: Callable[[float], str | None] = lambda value: None
+
+    def as_field(self) -> Any:
+        return field(default=self.default, metadata={"declared": self})
+
+    def check(self, flag: str, value: object) -> None:
+        if self.choices:
+            if value not in self.choices:
+                raise InputError(f"{flag} must be one of {', '.join(self.choices)}, not {value!r}.")
+        elif not (isinstance(value, Real) and -math.inf < float(value) < math.inf):
+            raise InputError(f"{flag} must be a finite number, not {value!r}.")
+        elif fault := self.fault(float(value)):
+            raise InputError(f"{flag} {fault}.")
+
+
+@dataclass(frozen=True)
+class Model:
+    """The defaults are those of a model with no clock, no parameters and no known theory."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]  # in a figure's legend
+    kernels: ClassVar[dict[str | None, Kernel]]  # by method, the default first; None if it has one
+    has_clock: ClassVar[bool] = False
+
+    theory: ClassVar[str | None] = None  # its module in gpusync/theory
+    threshold: ClassVar[float] = 1.0  # the p at which a giant cluster appears
+    grows_continuously: ClassVar[bool] = False  # the giant does, from the threshold on
+    exponents: ClassVar[tuple[str, ...]] = ()  # those that the analysis fits
+    figures: ClassVar[tuple[str, ...]] = ("kinetics", "moments", "sizes", "giant")
+    usual_p: ClassVar[tuple[float, ...]] = (0.7, 0.8, 0.9, 0.99)  # where figures show c_s
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            MODELS[cls.name] = cls
+
+    def __post_init__(self) -> None:
+        for name, parameter in self.parameters().items():
+            parameter.check(flag_of(name), getattr(self, name))
+
+    @staticmethod
+    def named(name: object) -> type["Model"]:
+        if not (isinstance(name, str) and name.lower() in MODELS):
+            raise InputError(f"--model must be one of {', '.join(MODELS)}, not {name!r}.")
+        return MODELS[name.lower()]
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter]:
+        return {one.name: one.metadata["declared"] for one in fields(cls)}
+
+    @classmethod
+    def methods(cls) -> list[str]:
+        return [method for method in cls.kernels if method]
+
+    @classmethod
+    def options(cls) -> list[str]:
+        """What a request may set for this model, and not for every model."""
+        voltages = any(kernel.has_voltages for kernel in cls.kernels.values())
+        return (
+            ["method"] * bool(cls.methods()) + [*cls.parameters()] + ["record_voltages"] * voltages
+        )
+
+    @classmethod
+    def refuse_foreign(cls, options: Iterable[str]) -> None:
+        if foreign := [name for name in options if name not in cls.options()]:
+            others = [name for name, model in MODELS.items() if {*foreign} <= {*model.options()}]
+            raise InputError(
+                f"The {cls.name} model has no {', '.join(map(flag_of, foreign))}. "
+                f"Drop that, or use --model {' or '.join(others)}."
+            )
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those that pick this model in the public functions."""
+        return {"model": self.name, **self.values}
+
+    def seconds(self, method: str | None, n: int, merges: int) -> float:
+        """Roughly what a replica takes on one core. It sizes batches, and touches no result."""
+        return 3 * merges * STEP_SECONDS
+
+    def check_run(self, method: str | None, n: int, merges: int) -> None:
+        """Refuse what is well defined, but cannot be simulated."""
+
+    def why_slow(self, method: str | None, n: int, seconds: float) -> str | None:
+        """What to tell a user whose whole job takes about so long, if it is worth a warning."""
+        return None
+
+
+def flag_of(option: str) -> str:
+    return "--" + option.replace("_", "-")

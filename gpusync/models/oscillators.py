@@ -1,0 +1,35 @@
+"""What the models of pulse-coupled oscillators share: a clock, a window and a leak."""
+
+from dataclasses import dataclass
+
+from gpusync.errors import InputError
+from gpusync.models.description import Model, Parameter
+
+MIN_LEAK = -1e6
+MAX_FIRINGS = 1e12
+
+
+def _coupling_fault(value: float) -> str | None:
+    return f"must be above 0, not {value:g}: nothing would ever merge" if value <= 0 else None
+
+
+def _leak_fault(value: float) -> str | None:
+    return f"must be below 1, not {value:g}: no voltage would ever reach 1" if value >= 1 else None
+
+
+@dataclass(frozen=True)
+class Oscillators(Model):
+    has_clock = True
+
+    coupling: float = Parameter(1.0, "Scales the window.", "K", fault=_coupling_fault).as_field()
+    window: str = Parameter(
+        "size", "K j/N for a firer of size j, or K/N.", choices=("size", "fixed")
+    ).as_field()
+    leak: float = Parameter(0.0, "dx/dt = 1 - GAMMA x.", "GAMMA", fault=_leak_fault).as_field()
+
+    def check_run(self, method: str | None, n: int, merges: int) -> None:
+        if self.leak < MIN_LEAK:
+            raise InputError(
+                f"--leak must be at least {MIN_LEAK:g}, not {self.leak:g}: "
+                "the waits would lose precision."
+            )

@@ -1,0 +1,56 @@
+"""Scrambler oscillators: every firing gives all other clusters new voltages."""
+
+import math
+
+from gpusync.errors import InputError
+from gpusync.models.description import STEP_SECONDS, Kernel
+from gpusync.models.oscillators import MAX_FIRINGS, Oscillators
+
+FINE_STREAM = 3  # the low bits of the voltage method's voltages
+MAX_VOLTAGE_N = 10**8  # keeps that method's N²/8 draws well inside a stream
+MIN_COUPLING = 1e-6
+
+_SCRAMBLE_SECONDS = 8e-10  # for one cluster at one firing
+_LARGE_VOLTAGE_N = 30_000
+_SLOW_SECONDS = 60.0
+
+
+class Scrambler(Oscillators):
+    name = title = theory = "scrambler"
+    kernels = {
+        "lazy": Kernel("lazy", stream=1, state="list", lanes="lazy_lanes"),
+        "voltage": Kernel("voltage", stream=2, state="array", has_voltages=True),
+    }
+    exponents = ("sigma_t", "gamma_2", "gamma_3", "gamma_4", "tau", "sigma", "theta")
+    figures = (*Oscillators.figures, "sigma_t_vs_n", "finite_size")
+
+    def seconds(self, method: str | None, n: int, merges: int) -> float:
+        firings = self._firings(n, merges)
+        if method == "voltage":
+            return (firings + 1) * (n - merges / 2 + 500) * _SCRAMBLE_SECONDS
+        return (firings + merges) * STEP_SECONDS
+
+    def check_run(self, method: str | None, n: int, merges: int) -> None:
+        super().check_run(method, n, merges)
+        if method == "voltage" and n > MAX_VOLTAGE_N:
+            raise InputError(
+                f"--method voltage takes N up to {MAX_VOLTAGE_N:,}, not {n:,}: its work grows as "
+                "N². Use --method lazy, which has the same law."
+            )
+        firings = self._firings(n, merges)
+        if self.coupling < MIN_COUPLING or firings > MAX_FIRINGS:
+            least = max(MIN_COUPLING, self.coupling * min(firings, 1e300) / MAX_FIRINGS)
+            raise InputError(
+                f"--coupling {self.coupling:g} is so small that the run would never end: a replica "
+                f"of N = {n:,} needs about {firings:.0e} firings. "
+                f"Use a coupling of at least {least:.2g}."
+            )
+
+    def why_slow(self, method: str | None, n: int, seconds: float) -> str | None:
+        if method == "voltage" and (n >= _LARGE_VOLTAGE_N or seconds >= _SLOW_SECONDS):
+            return "The voltage method's work grows as N², and --method lazy has the same law."
+        return None
+
+    def _firings(self, n: int, merges: int) -> float:
+        at_unit_coupling = -n * math.log1p(-merges / n) if self.window == "fixed" else merges
+        return at_unit_coupling / self.coupling

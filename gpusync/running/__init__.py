@@ -1,0 +1,1 @@
+"""Getting pending replicas done: feasibility, batches, threads or Dask, progress and repair."""

@@ -1,0 +1,100 @@
+"""Start, continue or extend the ensemble in a store."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+from gpusync.models.streams import STREAM_VERSION
+from gpusync.request import ranges
+from gpusync.request.placement import Placement
+from gpusync.request.settings import Settings
+from gpusync.running import feasibility
+from gpusync.running.plan import Pending
+from gpusync.running.progress import progress_of, reporting
+from gpusync.running.runners import Runner, runner_for
+from gpusync.store import claim, layout, provenance
+from gpusync.store.group import Group
+from gpusync.store.manifest import Manifest
+from gpusync.store.writer import Writer, extents_for, manifest_for
+
+_log = logging.getLogger(__name__)
+
+
+def fill_store(
+    out: Path,
+    settings: Settings,
+    placement: Placement,
+    *,
+    seed_is_drawn: bool,
+    overwrite: bool,
+    shown: bool,
+) -> Settings:
+    """Returns the settings as run: a drawn seed gives way to that of the store it continues."""
+    feasibility.check_records(settings)
+    claim.inspect(out)  # before the lock, which is a file in there
+    with reporting(shown), claim.claim(out) as token:
+        found = claim.inspect(out)
+        if found is not None and seed_is_drawn and not overwrite:
+            settings = replace(settings, seed=found.settings["seed"])
+        manifest = manifest_for(out, found, settings, overwrite)
+        extents = extents_for(out, manifest, settings)
+        pending = _pending(out, manifest, settings)
+        feasibility.check_disk(settings, pending, out, _reclaimed_bytes(out, manifest))
+        writer = Writer(out, manifest)
+        with runner_for(settings, placement) as runner:
+            runner.check(pending, {n: extents[n].chunk for n in pending}, out, token)
+            _log.info(f"{settings.describe()}, into {str(out)!r}.")
+            _say_what_exists(manifest, settings, pending)
+            compute_into(writer, extents, settings, pending, runner, shown)
+    return settings
+
+
+def compute_into(
+    writer: Writer,
+    extents: dict[int, layout.Extent],
+    settings: Settings,
+    pending: Pending,
+    runner: Runner,
+    shown: bool,
+) -> None:
+    if not pending:
+        writer.prepare(extents, None)
+        return
+    _log.info(f"Back end: {runner.description}.")
+    writer.prepare(extents, provenance.entry(runner.backend, runner.device, pending))
+    try:
+        with progress_of(settings, pending, shown) as progress:
+            runner.fill(pending, writer, progress)
+    except BaseException as stop:
+        stop.add_note(
+            f"Finished replicas are kept in {str(writer.path)!r}. "
+            "`gpusync ensemble` with the same settings, and no --overwrite, continues from there."
+        )
+        raise
+
+
+def _pending(out: Path, manifest: Manifest, settings: Settings) -> Pending:
+    pending = {}
+    for n in settings.sizes:
+        finished = Group(out, manifest, n).finished_and_present() if n in manifest.extents else []
+        if missing := ranges.without([range(settings.replicas)], finished):
+            pending[n] = missing
+    return pending
+
+
+def _reclaimed_bytes(out: Path, manifest: Manifest) -> int:
+    groups = (out / layout.group_name(n) for n in manifest.discarded)
+    return sum(file.lstat().st_size for group in groups for file in group.rglob("*"))
+
+
+def _say_what_exists(manifest: Manifest, settings: Settings, pending: Pending) -> None:
+    if not manifest.extents:
+        return
+    asked = settings.replicas * len(settings.sizes)
+    left = sum(map(ranges.count, pending.values()))
+    _log.info(f"The store already has {asked - left:,} of these {asked:,} replicas.")
+    if left and manifest.stream_version != STREAM_VERSION:
+        _log.info(
+            f"It began with stream version {manifest.stream_version}, and new replicas use "
+            f"{STREAM_VERSION}: the same law, other bits. `gpusync info` shows which are which."
+        )

@@ -1,0 +1,151 @@
+"""Progress on stderr: a bar on a terminal or in a notebook, and plain lines anywhere else."""
+
+import contextlib
+import logging
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from gpusync.engines import cost
+from gpusync.request import ranges
+from gpusync.request.settings import Settings
+
+POLL_SECONDS = 0.1
+
+Show = Callable[[float, str], None]  # the fraction done, and words to go with it
+
+_FIRST_LINE_SECONDS, _LONGEST_SILENCE = 2.0, 300.0
+
+
+class Progress:
+    """Counts merges from any thread. Only the thread that calls `refresh` draws."""
+
+    def __init__(self, settings: Settings, pending: dict[int, list[range]], show: Show) -> None:
+        seconds = {n: cost.seconds(settings, n) for n in pending}
+        total = sum(seconds[n] * ranges.count(parts) for n, parts in pending.items()) or 1.0
+        self._share = {n: seconds[n] / total / max(1, settings.merges(n)[-1]) for n in pending}
+        self._show, self._lock = show, threading.Lock()
+        self._merges, self._fraction = 0, 0.0
+        self._started = time.monotonic()
+        self._first: tuple[float, int, float] | None = None
+
+    def add(self, n: int, merges: int) -> None:
+        with self._lock:
+            self._merges += merges
+            self._fraction += merges * self._share[n]
+            # Rates count from the first report, which comes after any compiling.
+            self._first = self._first or (time.monotonic(), self._merges, self._fraction)
+
+    def refresh(self) -> None:
+        words = "starting"
+        if self._first is not None and self._fraction > self._first[2]:
+            since, merges, fraction = self._first
+            elapsed = max(time.monotonic() - since, 1e-9)
+            left = max(0.0, 1 - self._fraction) * elapsed / (self._fraction - fraction)
+            words = f"{_rate((self._merges - merges) / elapsed)}, {duration(left)} left"
+        self._show(min(self._fraction, 0.999), words)
+
+    def finish(self) -> None:
+        elapsed = time.monotonic() - self._started
+        self._show(1.0, f"{_rate(self._merges / elapsed)}, done in {duration(elapsed)}")
+
+
+def duration(seconds: float) -> str:
+    for unit, size in ("years", 365.25 * 86400), ("days", 86400), ("h", 3600), ("min", 60):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.1f} s"
+
+
+def _rate(merges: float) -> str:
+    return f"{merges / 1e6:,.1f} M merges/s" if merges >= 1e6 else f"{merges:,.0f} merges/s"
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextlib.contextmanager
+def reporting(shown: bool) -> Iterator[None]:
+    """Print what everything inside logs. Otherwise it goes where the program's own logs go."""
+    log = logging.getLogger("gpusync")
+    if not shown or any(isinstance(handler, _Notes) for handler in log.handlers):
+        yield
+        return
+    notes, level, propagate = _Notes(), log.level, log.propagate
+    log.addHandler(notes)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(notes)
+        log.setLevel(level)
+        log.propagate = propagate
+
+
+@contextlib.contextmanager
+def progress_of(
+    settings: Settings, pending: dict[int, list[range]], shown: bool
+) -> Iterator[Progress]:
+    with contextlib.ExitStack() as stack:
+        if not shown:
+            show: Show = lambda fraction, words: None  # noqa: E731
+        elif _in_notebook():
+            show = _notebook_bar()
+        else:
+            show = stack.enter_context(_terminal_bar()) if sys.stderr.isatty() else _lines()
+        progress = Progress(settings, pending, show)
+        yield progress
+        progress.finish()
+
+
+def _lines() -> Show:
+    started, due = time.monotonic(), _FIRST_LINE_SECONDS
+
+    def show(fraction: float, words: str) -> None:
+        nonlocal due
+        elapsed = time.monotonic() - started
+        if (elapsed >= due and fraction > 0) or fraction == 1:
+            # Ever more rarely, to keep a long job's log short.
+            due = elapsed + min(max(_FIRST_LINE_SECONDS, elapsed / 5), _LONGEST_SILENCE)
+            say(f"{int(100 * fraction):3d}%  {words}")
+
+    return show
+
+
+@contextlib.contextmanager
+def _terminal_bar() -> Iterator[Show]:
+    from rich import console, progress
+
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), "{task.description}"
+    terminal = console.Console(stderr=True, markup=False, highlight=False)
+    bar = progress.Progress(*columns, console=terminal, auto_refresh=False, redirect_stdout=False)
+    with bar:
+        task = bar.add_task("", total=1.0)
+        yield lambda done, words: bar.update(task, completed=done, description=words, refresh=True)
+
+
+def _in_notebook() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
+def _notebook_bar() -> Show:
+    # A plain HTML element, so that it needs no widget extension.
+    handle: Any = sys.modules["IPython"].display.DisplayHandle()
+    handle.display({"text/plain": "starting"}, raw=True)
+
+    def show(fraction: float, words: str) -> None:
+        text = f"{int(100 * fraction)}% {words}"
+        html = f'<progress value="{fraction:.3f}"></progress> {text}'
+        handle.update({"text/plain": text, "text/html": html}, raw=True)
+
+    return show

@@ -1,0 +1,118 @@
+"""The scrambler, with its variants. docs/theory.md has the derivations."""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gpusync.models.scrambler import Scrambler
+from gpusync.theory import rate_equation
+from gpusync.theory.checks import Array
+from gpusync.theory.exponential_sum import ExponentialSum, Rational
+from gpusync.theory.moments import exact_moment
+from gpusync.theory.solution import Solution
+
+
+class Theory(Solution[Scrambler]):
+    solves_moments = solves_every_p_at_once = True
+
+    def density(self, s: np.ndarray, p: Array) -> Array:
+        grid, row = np.unique(p, return_inverse=True)
+        inner = (grid > 0) & (grid < 1)
+        larger = np.zeros(())
+        if s.max(initial=1) > 1 and inner.any():
+            solved = rate_equation.solve(int(s.max()), grid[inner], self.model)
+            table = np.zeros((grid.size, solved.shape[1]))
+            table[inner] = solved
+            larger = table[row.reshape(p.shape), s - 1]
+        return np.where(s == 1, self._singletons(p), larger)[()]
+
+    def _singletons(self, p: Array) -> Array:
+        """c_1 in closed form: c² exp(Ei(−1) − Ei(−c)) with the defaults."""
+        from scipy.special import expi
+
+        k = self.model.coupling
+        c = np.where(p < 1, 1 - p, 1.0)
+        gain = expi(-k) - expi(-k * c)
+        if self.model.window == "fixed":
+            exponent = np.expm1(-k * c) / (k * c) - np.expm1(-k) / k - gain
+        else:
+            exponent = (gain + np.log(c)) / k
+        return (1 - p) * np.exp(exponent)
+
+    @np.errstate(divide="ignore", over="ignore")
+    def mean_time(self, p: Array) -> Array:
+        u = np.abs(np.log1p(-p))
+        waiting = np.expm1(u) if self.model.window == "fixed" else u
+        return (u + waiting / self.model.coupling) / (1 - self.model.leak)
+
+    @np.errstate(divide="ignore", over="ignore")
+    def time_std(self, p: Array, n: Any) -> Array:
+        u, k = np.abs(np.log1p(-p)), self.model.coupling
+
+        def integral(power: float) -> Array:
+            """Of c^−power, from 0 to p."""
+            return np.expm1((power - 1) * u) / (power - 1)
+
+        if self.model.window == "fixed":
+            variance = integral(2) + (3 * integral(3) + integral(4) / k) / k
+        else:
+            variance = integral(3 + k) / k + np.square(1 + 1 / k) * integral(2)
+        return np.sqrt(variance / n) / (1 - self.model.leak)
+
+    def moment_growth(self, k: int) -> Rational:
+        if self.model.window == "fixed":
+            return 0
+        # ((1 + coupling)^k − 1) / coupling
+        return sum((1 + _exact(self.model.coupling)) ** power for power in range(k))
+
+    def moment_source(self, k: int, lower: dict[int, ExponentialSum]) -> ExponentialSum:
+        total, per_merge = ExponentialSum.total, Fraction(1, _exact(self.model.coupling))
+        if self.model.window == "size":
+            return total(lower[j] * _bell(k, j, self) for j in range(2, k)) * per_merge
+        firer = total(
+            lower[k - i] * _bell(i, j, self) * math.comb(k, i)
+            for i in range(1, k)
+            for j in range(1, i + 1)
+        )
+        absorbed = total(_bell(k, j, self) for j in range(2, k + 1))
+        return total([firer * ExponentialSum.term(per_merge, 1), absorbed * per_merge])
+
+    @np.errstate(over="ignore")
+    def moment_exponent(self, k: int) -> float:
+        if self.model.window == "fixed":
+            return k - 1.0
+        coupling = self.model.coupling
+        rise = np.expm1(k * np.log1p(coupling)) if coupling < 1 else np.power(1.0 + coupling, k) - 1
+        # At weak coupling the lower moments drive M_k faster than it grows by itself.
+        return float(2 + coupling if k == 2 else max(rise / coupling, (k - 1) * (2 + coupling)))
+
+    def exponents(self) -> dict[str, float]:
+        if self.model.window == "fixed":  # the ansatz needs τ > 1, and would give τ = 1
+            return {"sigma_t": -0.5}
+        sigma = 1 / self.moment_exponent(2)
+        return {"sigma_t": -0.5, "tau": 2 - sigma, "sigma": sigma, "theta": sigma}
+
+
+def _exact(value: float) -> Rational:
+    """0.1 as 1/10, which keeps the arithmetic short."""
+    return int(value) if value == int(value) else Fraction(repr(float(value)))
+
+
+@lru_cache(maxsize=4096)
+def _bell(k: int, j: int, known: Theory) -> ExponentialSum:
+    """The g_{k,j} of the paper's Appendix A at z = 0: a Bell polynomial in the derivatives of x.
+
+    x = z + coupling·(G − c), without the z for the fixed window.
+    """
+    if j == 1:
+        coupling = _exact(known.model.coupling)
+        if k == 1 and known.model.window == "size":
+            return ExponentialSum.term(1 + coupling)
+        return exact_moment(k, known) * coupling
+    return ExponentialSum.total(
+        _bell(i, 1, known) * math.comb(k - 1, i - 1) * _bell(k - i, j - 1, known)
+        for i in range(1, k - j + 2)
+    )

@@ -1,0 +1,58 @@
+// The arguments that every kernel takes. gpusync/engines/cuda/engine.py passes them in this order.
+#pragma once
+
+using u32 = unsigned int;
+using u64 = unsigned long long;
+using i64 = long long;
+
+#define INLINE __device__ __forceinline__
+
+struct Job {
+    u64 seed;
+    u32 stream;
+    int n, first_replica, replicas;
+    double window_unit;
+    int window_size_cap;
+    double leak;
+    const i64* merges;
+    int snapshots;
+    const i64* bin_tops;
+    int bins;
+};
+
+// Zeroed, with a row for each replica.
+struct Output {
+    u32* counts;
+    i64* largest;
+    double *moment, *t, *voltage;
+    int* cluster_size;
+    bool records_voltages;
+};
+
+#define KERNEL_PARAMETERS                                                                        \
+    u64 seed, u32 stream, int n, int first_replica, int replicas, double window_unit,            \
+        int window_size_cap, double leak, const i64 *merges, int snapshots, const i64 *bin_tops, \
+        int bins, u32 *counts, i64 *largest, double *moment, double *t, double *voltage,         \
+        int *cluster_size, int records_voltages, i64 *cursors, int *integers, double *reals,     \
+        int uses_shared, int budget
+#define JOB                                                                                      \
+    Job{seed, stream, n, first_replica, replicas, window_unit, window_size_cap, leak, merges,    \
+        snapshots, bin_tops, bins}
+#define OUTPUT Output{counts, largest, moment, t, voltage, cluster_size, records_voltages != 0}
+
+// One replica's column of a table whose rows run over replicas, so that a warp's reads coalesce.
+template <typename T>
+struct Column {
+    T* first;
+    int stride;
+    INLINE T& operator[](int index) const { return first[(i64)index * stride]; }
+    INLINE Column from(int index) const { return {&(*this)[index], stride}; }
+};
+
+// Where a replica stands between launches. All zero before the first.
+struct Cursor {
+    i64 counter;
+    int merges, snapshot;
+    INLINE static Cursor load(Column<i64> at) { return {at[0], (int)at[1], (int)at[2]}; }
+    INLINE void save(Column<i64> at) const { at[0] = counter, at[1] = merges, at[2] = snapshot; }
+};

@@ -1,0 +1,59 @@
+import subprocess
+import sys
+
+import pytest
+from support.commands import rows, run
+
+from gpusync.errors import InputError
+
+
+def test_sizes():
+    table = rows("theory", "--p", "0.001,0.5", "--max-size", "128")
+    assert list(table[0]) == ["p", "s", "c_s"]
+    density = {(row["p"], row["s"]): row["c_s"] for row in table}
+    assert len(density) == 256
+    assert float(density["0.5", "128"]) == pytest.approx(5.10740809e-07)
+    assert density["0.001", "128"] == ""
+
+
+def test_curves():
+    half, end = rows("theory", "--table", "curves", "--p", "0.5,1", "--n", "100", "--max-order", 3)
+    expected = {"p": 0.5, "c": 0.5, "t_mean": 1.3862944, "n_t_var": 19 / 3, "t_std": 0.2516611}
+    expected |= {"m": 0, "M_2": 8, "M_3": 512}
+    assert {name: float(value) for name, value in half.items()} == pytest.approx(expected)
+    assert (end["t_mean"], end["m"]) == ("", "1.0")
+
+
+def test_the_variant_reaches_the_formulas():
+    table = rows("theory", "--table", "exponents", "--coupling", "2")
+    assert {"exponent": "gamma_2", "value": "4.0"} in table
+
+
+def test_the_additive_model_at_finite_n():
+    table = rows("theory", "--model", "additive", "--n", 4, "--p", 0.25, "--max-size", 3)
+    assert [float(row["c_s"]) for row in table] == pytest.approx([0.5, 0.25, 0])
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--n 100", "scrambler model has no theory of c_s at finite N"),
+        ("--model additive --table curves --n 100", "additive model has no clock"),
+        ("--model erdos-renyi --coupling 2", "erdos-renyi model has no --coupling"),
+        ("--table curves --max-size 5", "goes with --table sizes"),
+        ("--max-size 0", "--max-size"),
+        ("--max-size 1e6", "smaller sizes"),
+    ],
+)
+def test_bad_input(flags, words):
+    with pytest.raises(InputError, match=words):
+        run("theory", *flags.split())
+
+
+def test_the_closed_forms_of_the_clock_and_moments_need_only_numpy():
+    code = (
+        "import sys; from gpusync import theory; import gpusync.analysis.running_moments; "
+        "theory.moment(4, 0.5); "
+        "sys.exit(any(name in sys.modules for name in ('scipy', 'xarray', 'matplotlib')))"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -1,0 +1,51 @@
+"""Compiled kernels are kept, and never outlive their sources."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import gpusync
+
+
+def test_the_kernel_cache(tmp_path):
+    package = shutil.copytree(
+        Path(gpusync.__file__).parent,
+        tmp_path / "gpusync",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    (package / "engines/cpu/probe.py").write_text(
+        "from gpusync.engines.cpu.jit import kernel\n"
+        "from gpusync.engines.cpu.random import below\n"
+        "@kernel\ndef half(bits): return below(bits, 10)\n"
+    )
+
+    def output(**environment):
+        script = (
+            "import numpy, gpusync.engines.cpu.probe as p, logging, sys\n"
+            "logging.basicConfig(stream=sys.stdout, level='INFO', format='%(message)s')\n"
+            "print(p.half(numpy.uint64(2**63)))"
+        )
+        inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+        command = [sys.executable, "-B", "-c", script]
+        return subprocess.check_output(
+            command, cwd=tmp_path, env=inherited | environment, text=True
+        )
+
+    assert output().endswith("(once).\n5\n")
+    assert output() == "5\n"
+
+    helper = package / "engines/cpu/random.py"
+    helper.write_text(helper.read_text().replace("convert(count,", "convert(2 * count,"))
+    assert output().endswith("(once).\n10\n")
+
+    for cached in (package / "engines/cpu/__pycache__").iterdir():
+        cached.write_bytes(b"damaged")
+    assert output().endswith("(once).\n10\n")
+
+    # A file in the place of each cache folder stops even root from writing there.
+    shutil.rmtree(package / "engines/cpu/__pycache__")
+    (package / "engines/cpu/__pycache__").touch()
+    blocked = str(package / "engines/cpu/__pycache__")
+    assert output(HOME=blocked, XDG_CACHE_HOME=blocked).endswith("(no cache is writable).\n10\n")

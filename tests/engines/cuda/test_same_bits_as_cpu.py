@@ -1,0 +1,62 @@
+"""Each test runs on the host build of the kernels, and on a real GPU where there is one."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.engines import assert_cuda_equals_cpu
+from support.runs import KERNELS, ONE_A_THREAD, VARIANTS, assert_true_to_seed, run
+from support.strategies import grids, kernel_options, seeds
+
+from gpusync.engines.cuda import engine
+
+pytestmark = pytest.mark.usefixtures("cuda")
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("n", [2, 3, 4, 5, 17, 18, 35, 129])
+def test_small_sizes(kernel, n):
+    assert_cuda_equals_cpu(n, 3 if kernel == "voltage" else 37, p="0:1:0.1", **KERNELS[kernel])
+
+
+@pytest.mark.parametrize("kernel", ONE_A_THREAD)
+@pytest.mark.parametrize(("n", "replicas"), [(1000, 301), (300_000, 2)])
+def test_many_replicas_and_long_lists(kernel, n, replicas):
+    assert_cuda_equals_cpu(n, replicas, first=2**31 - 1 - replicas, **KERNELS[kernel])
+
+
+@pytest.mark.parametrize("method", ["lazy", "voltage"])
+@pytest.mark.parametrize("variant", [*VARIANTS.values(), {"coupling": 1e308}, {"leak": 1e-300}])
+def test_variants(method, variant):
+    assert_cuda_equals_cpu(150, 2, seed=2**63 - 1, method=method, **variant)
+
+
+# 6138 is the largest N in shared memory. A strong coupling keeps the firings few.
+@pytest.mark.parametrize("n", [6138, 6139])
+def test_voltages_in_shared_and_in_global_memory(n):
+    options = {"method": "voltage", "coupling": 2000, "record_voltages": True}
+    assert_cuda_equals_cpu(n, 2, p="0,0.1,0.5,1", **options)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_work_split_over_many_launches(kernel, monkeypatch):
+    monkeypatch.setattr(engine, "FIRST_BUDGET", 1)
+    monkeypatch.setattr(engine, "MAX_BUDGET", 3)
+    ticks = assert_cuda_equals_cpu(120, 3, p="0:1:0.05", **KERNELS[kernel])
+    assert len(ticks) > 30
+    assert min(ticks) >= 0
+    assert sum(ticks) == 3 * 119
+
+
+@settings(max_examples=20)
+@given(st.integers(2, 200), st.integers(1, 4), seeds, grids, kernel_options, st.integers(1, 40))
+def test_random_settings(n, replicas, seed, p, options, exact_bins):
+    assert_cuda_equals_cpu(n, replicas, seed=seed, p=p, exact_bins=exact_bins, **options)
+
+
+@pytest.mark.usefixtures("small_chunks")
+def test_a_store_begun_on_the_cpu_is_extended_on_cuda_and_back(out):
+    run(out, replicas=5)
+    run(out, replicas=43, n="40,70", backend="cuda")
+    ensemble = run(out, replicas=50)
+    assert [entry["backend"] for entry in ensemble.provenance] == ["cpu", "cuda", "cpu"]
+    assert_true_to_seed(out, {40: 50, 70: 43})

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support.synthetic import dataset
+
+from gpusync import analysis, plots, theory
+from gpusync.errors import InputError
+
+PANELS = [name for name in plots.__all__ if name != "giant_limit"]
+
+
+@pytest.fixture(scope="module")
+def data():
+    return {n: dataset(n, 40, 1, "scrambler") for n in (200, 4000)}
+
+
+@pytest.fixture(scope="module")
+def summary(data):
+    return analysis.summarize(data, max_theory_size=20)
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def drawn(ax, label):
+    (series,) = [item for item in ax.containers if item.get_label() == label]
+    bars = np.array(series.lines[2][0].get_segments())
+    return *series.lines[0].get_xydata().T, (bars[:, 1, 1] - bars[:, 0, 1]) / 2
+
+
+@pytest.mark.parametrize("name", PANELS)
+def test_each_panel_draws_labelled_error_bars_on_the_axes_given(name, summary, ax):
+    assert getattr(plots, name)(summary, ax=ax) is ax
+    assert ax.get_xlabel() and ax.get_ylabel() and ax.get_legend()
+    assert ax.containers and all(series.has_yerr for series in ax.containers)
+
+
+def test_sigma_t_shows_the_measured_values_and_the_prediction(data, summary, ax):
+    plots.sigma_t_vs_n(data, p=[0.5], ax=ax)
+    at = summary.sel(p=0.5)
+    np.testing.assert_allclose(drawn(ax, "$p$ = 0.5"), [at["n"], at["t_std"], at["t_std_error"]])
+    (line,) = [line for line in ax.lines if line.get_linestyle() == "-" and len(line.get_xdata())]
+    np.testing.assert_allclose(line.get_ydata(), theory.time_std(0.5, line.get_xdata()))
+
+
+def test_tick_labels_do_not_collide_over_a_short_range_of_n(ax):
+    plots.sigma_t_vs_n({n: dataset(n, 8, 1, "scrambler", p="0.5") for n in (2000, 16000)}, ax=ax)
+    ax.figure.draw_without_rendering()
+    labels = [label for label in ax.get_xticklabels(which="both") if label.get_text()]
+    boxes = [label.get_window_extent() for label in labels]
+    assert len(boxes) > 2
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_the_collapse_rescales_with_the_exponents_given(summary, ax):
+    plots.size_collapse(summary, p=[0.8], tau=1.6, sigma=0.4, ax=ax)
+    x, y, _ = drawn(ax, "$p$ = 0.8")
+    s = np.arange(1, 11)
+    np.testing.assert_allclose(x[:10], s * 0.2**2.5)
+    np.testing.assert_allclose(y[:10], s**1.6 * summary["c_s"].sel(n=4000, p=0.8, s=s) / 0.2)
+    assert "5/2" in ax.get_xlabel()
+
+
+def test_exponents_too_large_for_a_float_still_get_a_label(ax):
+    plots.moments(dataset(50, 8, 1, "scrambler").assign_attrs(coupling=1e300), ax=ax)
+    assert ax.get_legend().get_texts()[-1].get_text().endswith("= inf")
+
+
+def test_the_limit_jumps_for_the_scrambler_and_not_for_erdos_renyi():
+    jump, smooth = Figure().subplots(2)
+    assert not plots.giant_limit(ax=jump).lines[0].get_ydata().any()
+    m = plots.giant_limit(model="erdos-renyi", ax=smooth).lines[0].get_ydata()
+    assert m[-1] == 1
+    assert np.diff(m).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda s, ax: plots.moments(s, n=5, ax=ax), "Choose from 200, 4000"),
+        (lambda s, ax: plots.size_distribution(s, p=[0.123], ax=ax), "nearest is 0.1"),
+        (lambda s, ax: plots.density_vs_p(s, sizes=[100], ax=ax), "no bin of its own"),
+        (lambda s, ax: plots.giant_collapse(s, theta=-1, ax=ax), "above 0"),
+        (lambda s, ax: plots.giant_vs_p(s.drop_vars("m"), ax=ax), "has no m"),
+        (lambda s, ax: plots.sigma_t_vs_n(dataset(50, 5, 0), ax=ax), "additive model has no"),
+    ],
+)
+def test_bad_input(summary, ax, call, words):
+    with pytest.raises(InputError, match=words):
+        call(summary, ax)
