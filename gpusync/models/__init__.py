@@ -5,6 +5,7 @@ from typing import Any
 
 # One line a model: importing its description registers it.
 from gpusync.models.additive import Additive
+from gpusync.models.constant import Constant
 from gpusync.models.description import MODELS, Model
 from gpusync.models.erdos_renyi import ErdosRenyi
 from gpusync.models.scrambler import Scrambler

@@ -1,0 +1,28 @@
+"""K_ij = 1: two different clusters, drawn uniformly, merge."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusync.engines.cpu.aggregation import driver_for, make_state
+from gpusync.engines.cpu.jit import inline, kernel
+from gpusync.engines.cpu.pool import Pool, put, take_uniform
+from gpusync.engines.cpu.random import below
+from gpusync.engines.kernel_arguments import Job, Output
+
+__all__ = ["advance", "make_state"]
+
+
+@inline
+def _rule(pool: Pool, held: int, n: int, clusters: int, first: Any, second: Any) -> Any:
+    pool, drawn = take_uniform(pool, np.int64(below(first, clusters)))
+    pool, partner = take_uniform(pool, np.int64(below(second, clusters - 1)))
+    return put(pool, drawn + partner), held, 1
+
+
+_drive = driver_for(_rule)
+
+
+@kernel
+def advance(job: Job, out: Output, cursor: Any, replica: Any, budget: int) -> None:
+    _drive(job, out, cursor, replica, budget)
