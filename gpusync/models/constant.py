@@ -4,5 +4,7 @@ from gpusync.models.description import Kernel, Model
 
 
 class Constant(Model):
-    name = title = "constant"
+    name = title = theory = "constant"
     kernels = {None: Kernel("constant", stream=6)}
+    exponents = ("gamma_2", "gamma_3", "gamma_4", "sigma", "theta")
+    figures = (*Model.figures, "finite_size")

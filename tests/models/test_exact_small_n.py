@@ -2,11 +2,12 @@
 
 import inspect
 import json
+from itertools import permutations
 
 import numpy as np
 import pytest
 from support import plain_rules
-from support.runs import DATA, every_merge
+from support.runs import CLOCKLESS, DATA, every_merge
 from support.tolerances import assert_mean, squared_deviations
 
 TABLES = json.loads((DATA / "exact_small_n.json").read_text())
@@ -81,7 +82,7 @@ def test_the_tables_catch_each_mistake(mistake):
         assert_matches_table(result, "scrambler N=10")
 
 
-def test_the_tables_tell_the_two_aggregation_models_apart():
-    for model, title in ("additive", "erdos-renyi N=10"), ("erdos-renyi", "additive N=10"):
-        with pytest.raises(AssertionError, match="standard errors off"):
-            assert_matches_table(every_merge(10, 4000, model=model), title)
+@pytest.mark.parametrize(("model", "other"), list(permutations(CLOCKLESS, 2)))
+def test_the_tables_tell_the_aggregation_models_apart(model, other):
+    with pytest.raises(AssertionError, match="standard errors off"):
+        assert_matches_table(every_merge(10, 4000, model=model), f"{other} N=10")

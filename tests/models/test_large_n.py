@@ -108,6 +108,15 @@ def test_additive_at_finite_n():
         assert_mean(result.counts[:, 2, :20] / n, infinite_n)
 
 
+def test_constant_at_infinite_n():
+    p, s = np.array([[0.3], [0.6], [0.9]]), np.arange(1, 9)
+    result = simulate(N, 256, p=p, model="constant")
+    assert_mean(result.counts[..., :8] / N, (1 - p) ** 2 * p ** (s - 1))
+    assert_mean(result.moment.sel(k=2), ((1 + p) / (1 - p))[:, 0])
+    with pytest.raises(AssertionError, match="standard errors off"):
+        assert_mean(result.moment.sel(k=2), (1 / (1 - p))[:, 0])
+
+
 def test_erdos_renyi_below_its_threshold():
     p, s = np.array([[0.2], [0.3], [0.4]]), np.arange(1.0, 7)
     result = simulate(N, 256, p=p, model="erdos-renyi")

@@ -13,6 +13,7 @@ CASES = {
     "voltage": {"n": 1000, "replicas": 2, "method": "voltage", "record_voltages": True, "leak": -1},
     "additive": {"n": 20_000, "replicas": 2, "model": "additive"},
     "erdos-renyi": {"n": 20_000, "replicas": 2, "model": "erdos-renyi"},
+    "constant": {"n": 20_000, "replicas": 2, "model": "constant"},
 }
 
 

@@ -18,6 +18,7 @@ KERNELS = {
     method or model: {"method": method} if method else {"model": model}
     for model, method in models.KERNELS
 }
+CLOCKLESS = [name for name, model in models.MODELS.items() if not model.has_clock]
 ONE_A_THREAD = [kernel for kernel in KERNELS if kernel != "voltage"]
 VARIANTS = {
     "default": {},

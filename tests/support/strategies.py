@@ -2,6 +2,8 @@
 
 from hypothesis import strategies as st
 
+from support.runs import CLOCKLESS
+
 seeds = st.integers(0, 2**63 - 1)
 grids = st.lists(st.floats(0, 1) | st.sampled_from([0.0, 0.9, 1.0]), min_size=1, max_size=6)
 variants = st.fixed_dictionaries(
@@ -15,5 +17,5 @@ variants = st.fixed_dictionaries(
 kernel_options = st.one_of(
     variants,
     variants.map(lambda variant: variant | {"method": "voltage"}),
-    st.sampled_from([{"model": "additive"}, {"model": "erdos-renyi"}]),
+    st.sampled_from([{"model": model} for model in CLOCKLESS]),
 )

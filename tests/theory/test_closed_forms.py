@@ -8,6 +8,7 @@ from scipy.integrate import quad
 
 from gpusync import theory
 from gpusync.errors import InputError
+from gpusync.theory import solution
 
 P = np.array([0.0, 1e-9, 0.05, 0.5, 0.9, 0.999])
 C = 1 - P
@@ -61,6 +62,7 @@ def test_moments_diverge_as_two_to_the_k_less_one(k):
         {"window": "fixed"},
         {"model": "additive"},
         {"model": "erdos-renyi"},
+        {"model": "constant"},
     ],
 )
 @pytest.mark.parametrize("k", [2, 3, 4, 5])
@@ -92,6 +94,7 @@ def test_a_moment_too_large_for_a_float_is_infinite():
         ({"window": "fixed", "coupling": 2}, 0.3, 4),
         ({"model": "additive"}, 0.5, 10),
         ({"model": "erdos-renyi"}, 0.25, 10),
+        ({"model": "constant"}, 0.7, 10),
     ],
 )
 def test_densities_sum_to_the_moments(options, p, orders):
@@ -125,6 +128,13 @@ def test_additive_counts_match_the_exact_chain(reference):
             n = len(row["mean_counts"])
             counts = theory.additive_counts(np.arange(1, n + 1), row["merges"], n)
             np.testing.assert_allclose(counts, row["mean_counts"], rtol=1e-12)
+
+
+@pytest.mark.parametrize("n", [6, 10])
+def test_constant_counts_match_the_exact_chain(reference, n):
+    for row in reference("exact_small_n")[f"constant N={n}"]:
+        counts = solution.named("constant").mean_counts(np.arange(1, n + 1), row["merges"], n)
+        np.testing.assert_allclose(counts, row["mean_counts"], rtol=1e-12)
 
 
 def test_additive_counts_keep_their_digits_at_the_largest_n():
