@@ -1,6 +1,7 @@
 """The Python entry points. Like the command line, they only build settings and pass them on."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
@@ -33,6 +34,8 @@ def simulate(
     window: str | None = None,
     leak: float | None = None,
     record_voltages: bool = False,
+    record: Sequence[str] | str | None = None,
+    pool: int | None = None,
     backend: str = "auto",
     threads: int | None = None,
     device: ArrayLike | None = None,
@@ -56,6 +59,8 @@ def simulate(
         window=window,
         leak=leak,
         record_voltages=record_voltages,
+        record=record,
+        pool=pool,
     )
     placement = make_placement(backend=backend, threads=threads, device=device)
     return in_memory(settings, placement, shown=progress)
@@ -75,6 +80,8 @@ def run_ensemble(
     window: str | None = None,
     leak: float | None = None,
     record_voltages: bool = False,
+    record: Sequence[str] | str | None = None,
+    pool: int | None = None,
     overwrite: bool = False,
     backend: str = "auto",
     threads: int | None = None,
@@ -100,6 +107,8 @@ def run_ensemble(
         window=window,
         leak=leak,
         record_voltages=record_voltages,
+        record=record,
+        pool=pool,
     )
     placement = make_placement(
         backend=backend, threads=threads, device=device, scheduler=scheduler, client=client

@@ -13,5 +13,9 @@ class BackendError(InputError):
     """The back end, device or cluster that was asked for does not work."""
 
 
+class GpusyncWarning(RuntimeWarning):
+    """Ours, as against a library's. The command line always shows it."""
+
+
 class StoreError(GpusyncError):
     """A store is damaged, or writing to it failed."""

@@ -8,7 +8,7 @@
 
 INLINE bool rule(Pool& pool, int& held, int n, int clusters, u64 first, u64 second);
 
-extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) {
+extern "C" __global__ void __launch_bounds__(128, 5) advance(KERNEL_PARAMETERS) {
     const Job job = JOB;
     const Output out = OUTPUT;
     const int row = blockIdx.x * blockDim.x + threadIdx.x;
@@ -41,8 +41,8 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) 
         }
         pool.cumulative.save(saved_counts);
         if (is_due(job, cursor)) {
-            record(job, out, cell_of(job, row, cursor), saved_counts, SMALL_SIZES, pool.listed,
-                   pool.length, held);
+            record(job, out, row, cursor, saved_counts, SMALL_SIZES, pool.listed, pool.length,
+                   held, 0.0);
             ++cursor.snapshot;
             budget -= SMALL_SIZES + pool.length;
         }

@@ -10,7 +10,7 @@ using i64 = long long;
 struct Job {
     u64 seed;
     u32 stream;
-    int n, first_replica, replicas;
+    int n, first_replica, replicas, pool_shift;
     double window_unit;
     int window_size_cap;
     double leak;
@@ -20,25 +20,25 @@ struct Job {
     int bins;
 };
 
-// Zeroed, with a row for each replica.
+// Zeroed, with a row for each replica. Those that are not recorded are null.
 struct Output {
     u32* counts;
+    i64* pooled_counts;  // a row for each block, from that of the first replica on
     i64* largest;
     double *moment, *t, *voltage;
     int* cluster_size;
-    bool records_voltages;
 };
 
-#define KERNEL_PARAMETERS                                                                        \
-    u64 seed, u32 stream, int n, int first_replica, int replicas, double window_unit,            \
-        int window_size_cap, double leak, const i64 *merges, int snapshots, const i64 *bin_tops, \
-        int bins, u32 *counts, i64 *largest, double *moment, double *t, double *voltage,         \
-        int *cluster_size, int records_voltages, i64 *cursors, int *integers, double *reals,     \
-        int uses_shared, int budget
-#define JOB                                                                                      \
-    Job{seed, stream, n, first_replica, replicas, window_unit, window_size_cap, leak, merges,    \
-        snapshots, bin_tops, bins}
-#define OUTPUT Output{counts, largest, moment, t, voltage, cluster_size, records_voltages != 0}
+#define KERNEL_PARAMETERS                                                                      \
+    u64 seed, u32 stream, int n, int first_replica, int replicas, int pool_shift,              \
+        double window_unit, int window_size_cap, double leak, const i64 *merges,               \
+        int snapshots, const i64 *bin_tops, int bins, u32 *counts, i64 *pooled_counts,         \
+        i64 *largest, double *moment, double *t, double *voltage, int *cluster_size,           \
+        i64 *cursors, int *integers, double *reals, int uses_shared, int budget
+#define JOB                                                                                    \
+    Job{seed, stream, n, first_replica, replicas, pool_shift, window_unit, window_size_cap,    \
+        leak, merges, snapshots, bin_tops, bins}
+#define OUTPUT Output{counts, pooled_counts, largest, moment, t, voltage, cluster_size}
 
 // One replica's column of a table whose rows run over replicas, so that a warp's reads coalesce.
 template <typename T>

@@ -82,11 +82,9 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) 
         cursor.merges = n - 1 - replica.others;
         replica.cumulative.save(saved.from(1));
         if (is_due(job, cursor)) {
-            const i64 cell = cell_of(job, row, cursor);
             const int length = replica.others - replica.cumulative.all();
-            record(job, out, cell, saved.from(1), SMALL_SIZES, replica.listed, length,
-                   replica.firer);
-            t[cell] = cursor.merges ? replica.t : 0.0;
+            record(job, out, row, cursor, saved.from(1), SMALL_SIZES, replica.listed, length,
+                   replica.firer, cursor.merges ? replica.t : 0.0);
             ++cursor.snapshot;
             budget -= SMALL_SIZES + length;
         }

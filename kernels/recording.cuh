@@ -23,9 +23,17 @@ INLINE i64 cell_of(const Job& job, int row, const Cursor& cursor) {
 
 // Records `small` sizes given as cumulative counts, a list of other clusters, and one held apart.
 // Sizes of 0 are empty slots. The sums run in that order, which the bits depend on.
-INLINE void record(const Job& job, const Output& out, i64 cell, Column<int> cumulative, int small,
-                   Column<int> listed, int length, int held) {
-    u32* counts = out.counts + cell * job.bins;
+INLINE void record(const Job& job, const Output& out, int row, const Cursor& cursor,
+                   Column<int> cumulative, int small, Column<int> listed, int length, int held,
+                   double t) {
+    const i64 cell = cell_of(job, row, cursor);
+    if (out.t) out.t[cell] = t;
+    if (!out.counts && !out.pooled_counts && !out.largest && !out.moment) return;
+    const int first_block = job.first_replica >> job.pool_shift;
+    const int block = ((job.first_replica + row) >> job.pool_shift) - first_block;
+    u32* counts = out.counts ? out.counts + cell * job.bins : nullptr;
+    u64* pooled_counts = (u64*)out.pooled_counts;
+    if (pooled_counts) pooled_counts += cell_of(job, block, cursor) * job.bins;
     int largest = 0, smaller = 0;
     double squares = 0.0, cubes = 0.0, fourth_powers = 0.0;
 #pragma unroll 1
@@ -39,7 +47,10 @@ INLINE void record(const Job& job, const Output& out, i64 cell, Column<int> cumu
             size = listed[index];
         }
         if (size == 0 || clusters == 0) continue;
-        counts[bin_of(job, size)] += clusters;
+        const int bin = bin_of(job, size);
+        if (counts) counts[bin] += clusters;
+        // Whole numbers, so the order in which the threads add changes nothing.
+        if (pooled_counts) atomicAdd(pooled_counts + bin, (u64)clusters);
         const double s = size;
         const double square = clusters * (s * s);
         const double cube = square * s;
@@ -48,7 +59,8 @@ INLINE void record(const Job& job, const Output& out, i64 cell, Column<int> cumu
         cubes += cube;
         fourth_powers += cube * s;
     }
-    out.largest[cell] = largest;
+    if (out.largest) out.largest[cell] = largest;
+    if (!out.moment) return;
     out.moment[3 * cell] = squares;
     out.moment[3 * cell + 1] = cubes;
     out.moment[3 * cell + 2] = fourth_powers;

@@ -67,9 +67,8 @@ INLINE void record_due(const Job& job, const Output& out, int row, const Arrays&
     for (; is_due(job, now.cursor); ++now.cursor.snapshot) {
         const i64 cell = cell_of(job, row, now.cursor);
         const Column<int> sizes{arrays.sizes, 1};
-        record(job, out, cell, sizes, 0, sizes, now.others, now.firer);
-        out.t[cell] = now.t;
-        if (!out.records_voltages) continue;
+        record(job, out, row, now.cursor, sizes, 0, sizes, now.others, now.firer, now.t);
+        if (!out.voltage) continue;
         out.cluster_size[(cell + 1) * job.n - 1] = now.firer;  // at voltage 0, as the output starts
         for (int cluster = 0; cluster < now.others; ++cluster) {
             out.voltage[cell * job.n + cluster] = 1.0 - gap_of(job, row, arrays, cluster);

@@ -1,3 +1,9 @@
+import os
+import shutil
+import tempfile
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -11,7 +17,6 @@ from gpusync.store import layout
 pytest.register_assert_rewrite("support")
 
 from support.host_cuda import toolchain  # noqa: E402
-from support.host_cuda.fake_cupy import FakeCupy  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -27,6 +32,31 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--require-gpu", action="store_true", help="Fail where no GPU works.")
     parser.addoption("--require-toolchain", action="store_true", help="Fail without g++ or NVRTC.")
+    parser.addoption("--stand-in", action="store_true", help="Use the stand-in beside a real GPU.")
+
+
+_STAND_IN = pytest.StashKey()
+
+
+def pytest_sessionstart(session):
+    """CuPy is wired once, before any test imports it: to a real GPU, or else to the stand-in."""
+    config = session.config
+    if not (shutil.which("g++") and find_spec("cupy_backends")):
+        return
+    if toolchain.has_gpu() and not config.getoption("--stand-in"):
+        return
+    from support.host_cuda.driver import StandIn
+
+    folder = Path(tempfile.mkdtemp())
+    config.add_cleanup(partial(shutil.rmtree, folder))
+    os.environ["CUPY_CACHE_DIR"] = str(folder)
+    config.stash[_STAND_IN] = StandIn(folder)
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """test_power_cuts checks what is flushed, and when."""
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
 
 
 @pytest.fixture
@@ -65,11 +95,17 @@ def compilers(request):
 
 
 @pytest.fixture
-def stand_in(compilers, monkeypatch, tmp_path_factory):
-    """Makes the CUDA back end run its sources on the host."""
-    cupy = FakeCupy(tmp_path_factory.getbasetemp())
-    monkeypatch.setattr(discovery, "import_cupy", lambda: cupy)
-    return cupy
+def stand_in(compilers, request, monkeypatch):
+    """Gives real CuPy a device, on which the CUDA sources run on the host."""
+    if _STAND_IN not in request.config.stash:
+        pytest.skip("CuPy uses the real GPU here. Add --stand-in for this test.")
+    import cupy
+
+    device = request.config.stash[_STAND_IN]
+    device.reset(devices=1)
+    monkeypatch.setattr(cupy, "RawModule", device.launcher.watched(cupy.RawModule))
+    yield device
+    device.reset(devices=0)
 
 
 @pytest.fixture(params=["stand-in", "gpu"])

@@ -1,7 +1,9 @@
 """The small table that closes a run."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,64 +12,61 @@ from gpusync.analysis.running_moments import RunningMoments
 from gpusync.request import ranges
 from gpusync.request.settings import Settings
 from gpusync.store import manifest
+from gpusync.store.finished import finished_of
 from gpusync.store.group import Group
 from gpusync.theory import solution
 
 _SHOWN_NEAR = (0.2, 0.5, 0.8)
 
 
+class _Column(NamedTuple):
+    title: str
+    value: np.ndarray
+    error: np.ndarray
+    theory: np.ndarray
+
+
 def closing_table(path: Path, settings: Settings) -> str:
-    found, grid = manifest.require(path), np.array(settings.p)
+    found, grid, rows = manifest.require(path), np.array(settings.p), []
     shown = sorted({int(np.abs(grid - p).argmin()) for p in _SHOWN_NEAR})
-    names = ("⟨t⟩", "σ_t") if settings.model.has_clock else ("M_2", "m")
-    rows = [["N", "replicas", "p", names[0], "theory", names[1], "theory"]]
+    has_theory = settings.model.theory is not None
     for n in settings.sizes:
         group = Group(path, found, n)
-        finished = group.finished()
-        p = np.array(settings.merges(n)) / n
-        columns = (_times if settings.model.has_clock else _sizes)(group, finished, p)
-        for index in shown:
+        finished = finished_of(group).replicas
+        columns = list(_columns(group, finished, shown))
+        for place, index in enumerate(shown):
             row = [str(n), str(ranges.count(finished)), f"{grid[index]:g}"]
-            for value, error, expected in columns:
-                row += _cells(value[index], error[index], expected[index])
+            for _, *numbers in columns:
+                row += _cells(*(one[place] for one in numbers))[: 1 + has_theory]
             rows.append(row)
-    note = f"Seed {settings.seed}. ± is one standard error."
-    if settings.model.theory:
-        note += " Theory is for large N, at merges/N."
-    else:
-        rows = [[*row[:4], row[5]] for row in rows]
+    titles = [title for column in columns for title in [column.title, "theory"][: 1 + has_theory]]
+    rows.insert(0, ["N", "replicas", "p", *titles])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-    return "\n".join([*lines, note])
+    note = f"Seed {settings.seed}. ± is one standard error."
+    return "\n".join([*lines, note + " Theory is for large N, at merges/N." * has_theory])
 
 
-Columns = list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+def _columns(group: Group, finished: list[range], shown: list[int]) -> Iterator[_Column]:
+    def moments(name: str) -> RunningMoments:
+        running = RunningMoments()
+        for block in group.blocks(name, finished):
+            running.add(block[:, shown])
+        return running
 
-
-def _times(group: Group, finished: list[range], p: np.ndarray) -> Columns:
-    t = _moments(group, "t", finished)
-    known = solution.of(group.settings.model)
-    return [
-        (t.mean, t.mean_error, known.mean_time(p)),
-        (t.std, t.std_error, known.time_std(p, group.n)),
-    ]
-
-
-def _sizes(group: Group, finished: list[range], p: np.ndarray) -> Columns:
-    moment, largest = _moments(group, "moment", finished), _moments(group, "largest", finished)
-    model, n = group.settings.model, group.n
-    expected = theory.moment(2, p, **model.keywords), solution.of(model).giant(p)
-    return [
-        (moment.mean[:, 0], moment.mean_error[:, 0], expected[0]),
-        (largest.mean / n, largest.mean_error / n, expected[1]),
-    ]
-
-
-def _moments(group: Group, name: str, finished: list[range]) -> RunningMoments:
-    moments = RunningMoments()
-    for block in group.blocks(name, finished):
-        moments.add(block)
-    return moments
+    n, model = group.n, group.settings.model
+    known, p = solution.of(model), np.array(group.settings.merges(n))[shown] / n
+    if "t" in group.fields:
+        t = moments("t")
+        yield _Column("⟨t⟩", t.mean, t.mean_error, known.mean_time(p))
+        yield _Column("σ_t", t.std, t.std_error, known.time_std(p, n))
+        return
+    if "moment" in group.fields:
+        moment, exact = moments("moment"), theory.moment(2, p, **model.keywords)
+        yield _Column("M_2", moment.mean[:, 0], moment.mean_error[:, 0], exact)
+    if "largest" in group.fields:
+        largest = moments("largest")
+        yield _Column("m", largest.mean / n, largest.mean_error / n, known.giant(p))
 
 
 def _cells(value: float, error: float, expected: float) -> list[str]:

@@ -57,6 +57,16 @@ def ensemble(
     record_voltages: Annotated[
         bool, Option("--record-voltages", help="Store all voltages too (voltage method).")
     ] = False,
+    record: Annotated[
+        list[str] | None,
+        Option(metavar="ARRAYS", help="Some of t,largest,moment,counts.", show_default="all"),
+    ] = None,
+    pool: Annotated[
+        str | None,
+        Option(
+            metavar="B", help="Store the counts summed over blocks of B replicas, a power of 2."
+        ),
+    ] = None,
     backend: Backend = "auto",
     threads: Threads = None,
     device: Annotated[
@@ -81,6 +91,8 @@ def ensemble(
         window=window,
         leak=leak,
         record_voltages=record_voltages,
+        record=record or None,
+        pool=pool,
     )
     placement = make_placement(
         backend=backend, threads=threads, device=device or None, scheduler=scheduler

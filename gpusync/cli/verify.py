@@ -33,10 +33,12 @@ def verify(
 
 
 def _print_faults(path: Path) -> int:
-    from gpusync.store.faults import store_faults
+    from gpusync.store import manifest
+    from gpusync.store.faults import faults
+    from gpusync.store.group import Group
 
-    count = 0
-    for fault in store_faults(path):
+    count, found = 0, manifest.require(path)
+    for fault in (f for n in sorted(found.extents) for f in faults(Group(path, found, n))):
         print(fault.description)
         count += 1
     return count

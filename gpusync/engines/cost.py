@@ -1,9 +1,13 @@
 """Rough costs of a replica. They size batches and word warnings, and never touch a result."""
 
-from gpusync.engines.records import fields
+import math
+
+from gpusync.engines.records import POOLED, fields, replica_bytes
 from gpusync.request.settings import Settings
 
 _SNAPSHOT_SECONDS = 3e-7
+_SAVING_SECONDS = 1.5e-9  # for each byte
+_STORED_BYTES = {"t": 7, "largest": 2, "moment": 21}  # for each snapshot
 
 
 def seconds(settings: Settings, n: int) -> float:
@@ -14,7 +18,14 @@ def seconds(settings: Settings, n: int) -> float:
 
 def stored_bytes(settings: Settings, n: int) -> float:
     """After compression: floats barely shrink, and a bin that can fill takes under a byte."""
-    bins = fields(settings, n)["counts"].shape[-1]
-    clusters = [n - merges for merges in settings.merges(n)]
-    total = sum(30 + 0.6 * min(bins, left, (2 * n) ** 0.5) for left in clusters)
+    layout, clusters = fields(settings, n), [n - merges for merges in settings.merges(n)]
+    total = float(len(clusters) * sum(_STORED_BYTES.get(name, 0) for name in layout))
+    if counts := layout.get("counts", layout.get(POOLED)):
+        filled = sum(min(counts.shape[-1], left, (2 * n) ** 0.5) for left in clusters)
+        total += filled * (0.6 + math.log2(counts.span) / 8) / counts.span
     return total + (8 * sum(clusters) if settings.record_voltages else 0)
+
+
+def saving_seconds(settings: Settings, n: int) -> float:
+    """To compress and write a replica, on one core."""
+    return replica_bytes(settings, n) * _SAVING_SECONDS

@@ -21,6 +21,10 @@ class Engine(Protocol):
     def device(self) -> str:
         """The hardware, for messages and provenance."""
 
+    @property
+    def lockstep(self) -> bool:
+        """Whether a batch takes about as long however few replicas it has."""
+
     def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
         """The replicas it wants in one call: as suggested, unless speed or memory says no."""
 

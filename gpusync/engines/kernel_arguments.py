@@ -1,6 +1,5 @@
 """What the kernels of every back end take. kernels/kernel_arguments.cuh is the twin."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ class Job(NamedTuple):
     n: int
     first_replica: int
     replicas: int
+    pool_shift: int  # a block is 2^pool_shift replicas
     window_unit: float  # the window of a single oscillator
     window_size_cap: int  # the window follows the firer's size up to this: 1 or N
     leak: float
@@ -37,6 +37,7 @@ class Output(NamedTuple):
     """Zeroed arrays with a row for each replica. Those not recorded have no rows."""
 
     counts: np.ndarray
+    pooled_counts: np.ndarray  # a row for each block, from that of the first replica on
     largest: np.ndarray
     moment: np.ndarray
     t: np.ndarray
@@ -44,8 +45,19 @@ class Output(NamedTuple):
     cluster_size: np.ndarray
 
 
+_OUTPUT_TYPES = {
+    "counts": (3, "uint32"),
+    "pooled_counts": (3, "int64"),
+    "largest": (2, "int64"),
+    "moment": (3, "float64"),
+    "t": (2, "float64"),
+    "voltage": (3, "float64"),
+    "cluster_size": (3, "int32"),
+}
+
+
 def make_job(settings: Settings, n: int, replicas: range) -> Job:
-    bin_tops = records.bin_tops(n, settings.exact_bins)
+    bin_tops = records.bin_tops(n, settings.exact_bins if "counts" in settings.record else 1)
     parameters = settings.model.values
     return Job(
         seed=np.uint64(settings.seed),
@@ -53,6 +65,7 @@ def make_job(settings: Settings, n: int, replicas: range) -> Job:
         n=n,
         first_replica=replicas.start,
         replicas=len(replicas),
+        pool_shift=(settings.pool or 1).bit_length() - 1,
         window_unit=parameters.get("coupling", 0.0) / n,
         window_size_cap=1 if parameters.get("window") == "fixed" else n,
         leak=parameters.get("leak", 0.0),
@@ -62,14 +75,9 @@ def make_job(settings: Settings, n: int, replicas: range) -> Job:
     )
 
 
-def make_output(settings: Settings, n: int, replicas: int, zeros: Callable[..., Any]) -> Output:
-    unused = {
-        "t": ((0, 0), "float64"),
-        "voltage": ((0, 0, 0), "float64"),
-        "cluster_size": ((0, 0, 0), "int32"),
-    }
-    used = {
-        name: ((replicas, *field.shape), field.dtype)
+def output_layouts(settings: Settings, n: int, replicas: range) -> dict[str, Any]:
+    """The shape and type of each array of an Output, in its order."""
+    return {name: ((0,) * axes, dtype) for name, (axes, dtype) in _OUTPUT_TYPES.items()} | {
+        name: ((len(field.rows_of(replicas)), *field.shape), field.dtype)
         for name, field in records.fields(settings, n).items()
     }
-    return Output(**{name: zeros(*layout) for name, layout in (unused | used).items()})

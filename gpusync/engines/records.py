@@ -6,25 +6,31 @@ from functools import lru_cache
 
 import numpy as np
 
+from gpusync.request import ranges
 from gpusync.request.settings import Settings
 
 MOMENT_ORDERS = (2, 3, 4)
+POOLED = "pooled_counts"
 
 Records = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Field:
-    """One recorded array. Its first axis is the replica, which `shape` leaves out."""
+    """One recorded array. `shape` leaves out its first axis, whose rows hold `span` replicas."""
 
     dimensions: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: str
     meaning: str
+    span: int = 1
 
     @property
-    def replica_bytes(self) -> int:
+    def row_bytes(self) -> int:
         return math.prod(self.shape) * np.dtype(self.dtype).itemsize
+
+    def rows_of(self, replicas: range) -> range:
+        return ranges.chunks_of(replicas, self.span)
 
 
 def fields(settings: Settings, n: int) -> dict[str, Field]:
@@ -36,35 +42,55 @@ def fields(settings: Settings, n: int) -> dict[str, Field]:
     }
 
     def field(axes: tuple[str, ...], dtype: str, meaning: str) -> Field:
+        axes = ("p", *axes)
         return Field(("replica", *axes), tuple(lengths[axis] for axis in axes), dtype, meaning)
 
-    found = {
-        "counts": field(("p", "bin"), "uint32", "clusters in the size bin"),
-        "largest": field(("p",), "int64", "size of the largest cluster"),
-        "moment": field(("p", "k"), "float64", "M_k, the sum of size^k over clusters, over N"),
+    possible = {
+        "counts": field(("bin",), "uint32", "clusters in the size bin"),
+        "largest": field((), "int64", "size of the largest cluster"),
+        "moment": field(("k",), "float64", "M_k, the sum of size^k over clusters, over N"),
+        "t": field((), "float64", "time of the merge"),
     }
-    if settings.model.has_clock:
-        found["t"] = field(("p",), "float64", "time of the merge")
+    found = {name: one for name, one in possible.items() if name in settings.record}
+    if settings.pool:
+        counts, meaning = found.pop("counts"), "clusters in the size bin, summed over the block"
+        axes = ("block", *counts.dimensions[1:])
+        found[POOLED] = Field(axes, counts.shape, "int64", meaning, settings.pool)
     if settings.record_voltages:
-        found["voltage"] = field(("p", "cluster"), "float64", "voltages, ascending, then NaN")
-        found["cluster_size"] = field(("p", "cluster"), "int32", "size at each voltage, then 0")
+        found["voltage"] = field(("cluster",), "float64", "voltages, ascending, then NaN")
+        found["cluster_size"] = field(("cluster",), "int32", "size at each voltage, then 0")
     return found
 
 
 def replica_bytes(settings: Settings, n: int) -> int:
-    return sum(field.replica_bytes for field in fields(settings, n).values())
+    """With its share of a block's sums."""
+    return sum(math.ceil(field.row_bytes / field.span) for field in fields(settings, n).values())
 
 
 def coordinates(settings: Settings, n: int) -> dict[str, tuple[str, np.ndarray]]:
-    """Each coordinate's dimension and values."""
-    s_max = bin_tops(n, settings.exact_bins)
-    return {
+    """The dimension and values of each coordinate that a recorded array has."""
+    found = {
         "p": ("p", np.array(settings.p, np.float64)),
         "merges": ("p", np.array(settings.merges(n), np.int64)),
-        "s_min": ("bin", np.concatenate([[1], s_max[:-1] + 1])),
-        "s_max": ("bin", s_max),
-        "k": ("k", np.array(MOMENT_ORDERS, np.int64)),
     }
+    if "counts" in settings.record:
+        s_max = bin_tops(n, settings.exact_bins)
+        found |= {"s_min": ("bin", np.concatenate([[1], s_max[:-1] + 1])), "s_max": ("bin", s_max)}
+    if "moment" in settings.record:
+        found["k"] = ("k", np.array(MOMENT_ORDERS, np.int64))
+    return found
+
+
+def gather(
+    whole: Records, replicas: range, batch: Records, part: range, layout: dict[str, Field]
+) -> None:
+    """Put the batch of some replicas into the zeroed records of more of them."""
+    for name, field in layout.items():
+        rows = ranges.within(field.rows_of(part), field.rows_of(replicas).start)
+        if name == POOLED:  # two batches may share a block
+            whole[name][rows] += batch[name]
+        else:
+            whole[name][rows] = batch[name]
 
 
 def bin_tops(n: int, exact_bins: int) -> np.ndarray:
@@ -91,7 +117,8 @@ def finish(raw: Records, settings: Settings, n: int) -> Records:
     Kernels leave `moment` as plain sums, and the voltages unsorted with size 0 in empty slots.
     """
     records = {name: raw[name] for name in fields(settings, n)}
-    records["moment"] /= n
+    if "moment" in records:
+        records["moment"] /= n
     if settings.record_voltages:
         # A snapshot at a time, so that sorting needs no second copy of the batch.
         sizes_by_snapshot = records["cluster_size"].reshape(-1, n)

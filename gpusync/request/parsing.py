@@ -39,6 +39,12 @@ def parse_choice(value: object, flag: str, choices: Sequence[str]) -> str:
     return str(value)
 
 
+def parse_choices(values: object, flag: str, choices: Sequence[str]) -> tuple[str, ...]:
+    """Some of the choices, in their own order."""
+    chosen = {parse_choice(item, flag, choices) for item in _items(values, flag)}
+    return tuple(choice for choice in choices if choice in chosen)
+
+
 def parse_integers(values: object, flag: str, low: int, high: int) -> tuple[int, ...]:
     """Distinct whole numbers, ascending, from one value, a sequence or comma-separated text."""
     items = _items(values, flag)

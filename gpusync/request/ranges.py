@@ -45,5 +45,20 @@ def of_flags(flags: np.ndarray, first: int) -> list[range]:
 def by_chunk(ranges: Iterable[range], length: int) -> Iterator[tuple[int, range]]:
     """Each piece that lies in one chunk of that length, with the chunk's index."""
     for part in ranges:
-        for index in range(part.start // length, (part.stop - 1) // length + 1):
+        for index in chunks_of(part, length):
             yield index, overlap(part, range(index * length, (index + 1) * length))
+
+
+def chunks_of(replicas: range, length: int) -> range:
+    """The indices of the chunks of that length that hold them."""
+    return range(replicas.start // length, (replicas.stop - 1) // length + 1)
+
+
+def common(first: Iterable[range], second: Iterable[range]) -> list[range]:
+    first = list(first)
+    return without(first, without(first, joined(second)))
+
+
+def within(part: range, first: int) -> slice:
+    """Where they stand in an array that begins with replica `first`."""
+    return slice(part.start - first, part.stop - first)

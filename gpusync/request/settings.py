@@ -12,6 +12,7 @@ from gpusync.models.description import Kernel, Model, flag_of
 from gpusync.request import defaults
 from gpusync.request.parsing import (
     parse_choice,
+    parse_choices,
     parse_float,
     parse_grid,
     parse_integer,
@@ -20,6 +21,7 @@ from gpusync.request.parsing import (
 
 MAX_COUNT = 2**31 - 1  # of oscillators, replicas and exact bins
 MAX_SEED = 2**63 - 1
+MAX_POOL = 2**30
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Settings:
     model: Model
     method: str | None
     record_voltages: bool
+    record: tuple[str, ...]
+    pool: int | None
 
     @property
     def kernel(self) -> Kernel:
@@ -54,6 +58,8 @@ class Settings:
             "method": self.method,
             **self.model.values,
             "record_voltages": self.record_voltages,
+            "record": None if self.record == recordable(self.model) else list(self.record),
+            "pool": self.pool,
         }
         return {name: value for name, value in fields.items() if value is not None}
 
@@ -69,10 +75,13 @@ class Settings:
         )
 
     def dataset_attributes(self, n: int) -> dict[str, Any]:
-        """The identity without its list and its flag, which NetCDF attributes could not hold."""
-        shared = self.identity()
-        del shared["p"], shared["record_voltages"]
-        return {"n": n, **shared}
+        """The identity without its lists and its flag, which NetCDF attributes could not hold."""
+        shared = self.identity().items()
+        return {"n": n} | {name: one for name, one in shared if not isinstance(one, list | bool)}
+
+
+def recordable(model: Model) -> tuple[str, ...]:
+    return ("t",) * model.has_clock + ("largest", "moment", "counts")
 
 
 def make_settings(
@@ -85,24 +94,33 @@ def make_settings(
     model: object = models.DEFAULT,
     method: object = None,
     record_voltages: bool = False,
+    record: object = None,
+    pool: object = None,
     **parameters: object,
 ) -> Settings:
     """Check a request, given as text or as numbers. With no seed, draw one."""
     kind = Model.named(model)
     options = {"method": method, **parameters, "record_voltages": record_voltages or None}
     kind.refuse_foreign(name for name, value in options.items() if value is not None)
+    chosen = kind(**parse_parameters(parameters))
     settings = Settings(
         sizes=parse_integers(n, "--n", 2, MAX_COUNT),
         replicas=parse_integer(replicas, "--replicas", 1, MAX_COUNT),
         p=parse_grid(p),
         seed=secrets.randbits(63) if seed is None else parse_integer(seed, "--seed", 0, MAX_SEED),
         exact_bins=parse_integer(exact_bins, "--exact-bins", 1, MAX_COUNT),
-        model=kind(**parse_parameters(parameters)),
+        model=chosen,
         method=next(iter(kind.kernels))
         if method is None
         else parse_choice(method, "--method", kind.methods()),
         record_voltages=bool(record_voltages),
+        record=recordable(chosen)
+        if record is None
+        else parse_choices(record, f"--record of the {chosen.name} model", recordable(chosen)),
+        pool=None if pool is None else _parse_pool(pool),
     )
+    if settings.pool and "counts" not in settings.record:
+        raise InputError("--pool sums the counts, which --record leaves out. Drop one of the two.")
     if record_voltages and not settings.kernel.has_voltages:
         able = " or ".join(name for name in kind.methods() if kind.kernels[name].has_voltages)
         raise InputError(
@@ -112,6 +130,15 @@ def make_settings(
     largest = settings.sizes[-1]
     settings.model.check_run(settings.method, largest, settings.merges(largest)[-1])
     return settings
+
+
+def _parse_pool(value: object) -> int:
+    pool = parse_integer(value, "--pool", 1, MAX_POOL)
+    if pool.bit_count() != 1:
+        raise InputError(
+            f"--pool must be a power of two, such as {1 << pool.bit_length() - 1}, not {pool}."
+        )
+    return pool
 
 
 def parse_parameters(given: Mapping[str, object]) -> dict[str, Any]:

@@ -2,12 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 
 from gpusync.engines import cost, machine, records
-from gpusync.engines.interface import Engine
-from gpusync.errors import InputError
+from gpusync.errors import GpusyncWarning, InputError
 from gpusync.request import ranges
 from gpusync.request.settings import Settings
 from gpusync.running import plan
@@ -19,7 +17,7 @@ _SMALLER = "Use fewer --p values or a lower --exact-bins or --n"
 
 def check_records(settings: Settings) -> None:
     n = settings.sizes[-1]
-    needed = records.replica_bytes(settings, n)
+    needed = sum(field.row_bytes for field in records.fields(settings, n).values())
     if needed > MAX_REPLICA_BYTES:
         raise InputError(
             f"One replica of N = {n:,} would record {_size(needed)}, and the limit in memory and "
@@ -27,31 +25,28 @@ def check_records(settings: Settings) -> None:
         )
 
 
-def check_memory(
-    settings: Settings,
-    pending: plan.Pending,
-    chunks: dict[int, int],
-    engines: Sequence[Engine],
-    kept_replicas: int = 0,
-) -> None:
-    """`kept_replicas` stay in memory to the end, where a store would take them."""
-    free = machine.free_memory()
-    for n, parts in pending.items():
-        replicas, each = ranges.count(parts), records.replica_bytes(settings, n)
-        busy = min(len(engines), replicas)
-        batch = min(plan.batch_length(settings, n, chunks[n], engines), math.ceil(replicas / busy))
-        # One batch being computed, one being saved, and the chunk it goes into.
-        working = engines[0].host_bytes(settings, n, batch) + (2 * batch + chunks[n]) * each
-        if kept_replicas * each > free:
-            raise InputError(
-                f"{replicas:,} replicas of N = {n:,} need {_size(kept_replicas * each)} of memory, "
-                f"and {_size(free)} is free. Use fewer, or run_ensemble, which streams to disk."
-            )
-        if busy * working + kept_replicas * each > free:
-            raise InputError(
-                f"N = {n:,} needs about {_size(busy * working + kept_replicas * each)} of memory, "
-                f"and {_size(free)} is free. {_SMALLER}{', or fewer --threads' * (busy > 1)}."
-            )
+def check_kept(settings: Settings, kept_bytes: int) -> None:
+    """For results that stay in memory to the end, where a store would take them."""
+    if kept_bytes > (free := machine.free_memory()):
+        raise InputError(
+            f"{settings.replicas:,} replicas of N = {settings.sizes[0]:,} need {_size(kept_bytes)} "
+            f"of memory, and {_size(free)} is free. Use fewer, less of record=, or run_ensemble, "
+            "which streams to disk."
+        )
+
+
+def check_memory(crew: plan.Crew, parts: list[range], kept_bytes: int = 0) -> None:
+    replicas, each = ranges.count(parts), records.replica_bytes(crew.settings, crew.n)
+    busy, free = min(len(crew.engines), replicas), machine.free_memory()
+    batch = min(crew.length, math.ceil(replicas / busy))
+    # One batch being computed, one being saved, and the chunk it goes into.
+    working = crew.engines[0].host_bytes(crew.settings, crew.n, batch)
+    needed = busy * (working + (2 * batch + crew.chunk) * each) + kept_bytes
+    if needed > free:
+        raise InputError(
+            f"N = {crew.n:,} needs about {_size(needed)} of memory, and {_size(free)} is free. "
+            f"{_SMALLER}{', or fewer --threads' * (busy > 1)}."
+        )
 
 
 def check_disk(settings: Settings, pending: plan.Pending, out: Path, reclaimed: int) -> None:
@@ -60,23 +55,18 @@ def check_disk(settings: Settings, pending: plan.Pending, out: Path, reclaimed: 
     if needed > free:
         raise InputError(
             f"This run needs about {_size(needed)} of disk space, and {_size(free)} is free at "
-            f"{str(out)!r}. Free some, or use fewer --replicas or --p values, or another --out."
+            f"{str(out)!r}. Free some, or use --record, --pool, fewer --replicas, or another --out."
         )
 
 
-def warn_if_slow(settings: Settings, pending: plan.Pending, cores: int) -> None:
-    if not pending:
-        return
-    seconds = sum(
-        cost.seconds(settings, n) * math.ceil(ranges.count(pending[n]) / cores) for n in pending
-    )
-    if reason := settings.model.why_slow(settings.method, max(pending), seconds):
-        warnings.warn(
-            f"Up to N = {max(pending):,}, expect about {duration(seconds)} on {cores} CPU "
-            f"core{'s' * (cores > 1)}. {reason}",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+def warn_if_slow(settings: Settings, n: int, seconds: float, where: str) -> None:
+    if reason := settings.model.why_slow(settings.method, n, seconds):
+        expected = f"Up to N = {n:,}, expect about {duration(seconds)} on {where}."
+        warnings.warn(f"{expected} {reason}", GpusyncWarning, stacklevel=2)
+
+
+def cores(count: int) -> str:
+    return f"{count} CPU core{'s' * (count > 1)}"
 
 
 def _size(byte_count: float) -> str:

@@ -1,6 +1,8 @@
 """Start, continue or extend the ensemble in a store."""
 
+import contextlib
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,10 +14,12 @@ from gpusync.running import feasibility
 from gpusync.running.plan import Pending
 from gpusync.running.progress import progress_of, reporting
 from gpusync.running.runners import Runner, runner_for
-from gpusync.store import claim, layout, provenance
+from gpusync.store import claim, layout
+from gpusync.store.continuing import extents_for, manifest_for
+from gpusync.store.finished import finished_of
 from gpusync.store.group import Group
 from gpusync.store.manifest import Manifest
-from gpusync.store.writer import Writer, extents_for, manifest_for
+from gpusync.store.writer import Writer
 
 _log = logging.getLogger(__name__)
 
@@ -41,30 +45,31 @@ def fill_store(
         pending = _pending(out, manifest, settings)
         feasibility.check_disk(settings, pending, out, _reclaimed_bytes(out, manifest))
         writer = Writer(out, manifest)
-        with runner_for(settings, placement) as runner:
-            runner.check(pending, {n: extents[n].chunk for n in pending}, out, token)
+        chunks = {n: extents[n].chunk for n in pending}
+        with runner_for(settings, placement, pending, chunks, out, token) as runner:
             _log.info(f"{settings.describe()}, into {str(out)!r}.")
             _say_what_exists(manifest, settings, pending)
-            compute_into(writer, extents, settings, pending, runner, shown)
+            writer.prepare(extents, runner.provenance())
+            compute_into(writer, settings, pending, runner, shown)
     return settings
 
 
 def compute_into(
-    writer: Writer,
-    extents: dict[int, layout.Extent],
-    settings: Settings,
-    pending: Pending,
-    runner: Runner,
-    shown: bool,
+    writer: Writer, settings: Settings, pending: Pending, runner: Runner, shown: bool
 ) -> None:
-    if not pending:
-        writer.prepare(extents, None)
-        return
-    _log.info(f"Back end: {runner.description}.")
-    writer.prepare(extents, provenance.entry(runner.backend, runner.device, pending))
+    with contextlib.ExitStack() as stack:
+        if pending:
+            _log.info(f"Back end: {runner.description}.")
+            progress = stack.enter_context(progress_of(settings, pending, shown))
+        with _noting_what_is_kept(writer), writer.saving(settings.sizes):
+            if pending:
+                runner.fill(writer, progress)
+
+
+@contextlib.contextmanager
+def _noting_what_is_kept(writer: Writer) -> Iterator[None]:
     try:
-        with progress_of(settings, pending, shown) as progress:
-            runner.fill(pending, writer, progress)
+        yield
     except BaseException as stop:
         stop.add_note(
             f"Finished replicas are kept in {str(writer.path)!r}. "
@@ -74,9 +79,13 @@ def compute_into(
 
 
 def _pending(out: Path, manifest: Manifest, settings: Settings) -> Pending:
+    # Every group is checked, since preparing the store would take a stranger's for its own.
+    groups = {n: Group(out, manifest, n).checked() for n in manifest.extents}
     pending = {}
     for n in settings.sizes:
-        finished = Group(out, manifest, n).finished_and_present() if n in manifest.extents else []
+        finished = finished_of(groups[n]).replicas if n in groups else []
+        if finished:
+            groups[n].require_files(finished)
         if missing := ranges.without([range(settings.replicas)], finished):
             pending[n] = missing
     return pending

@@ -20,35 +20,62 @@ class Batch:
     replicas: range
 
 
-def batch_length(settings: Settings, n: int, chunk: int, engines: Sequence[Engine]) -> int:
-    """A chunk, or less if that is slow, unless the engines know better."""
+@dataclass(frozen=True)
+class Crew:
+    """The engines of one back end, set to work on one N."""
+
+    settings: Settings
+    n: int
+    chunk: int
+    engines: Sequence[Engine]
+    length: int  # of a full batch. It is fixed beforehand, while a GPU's memory is still free
+
+    @property
+    def backend(self) -> str:
+        return self.engines[0].backend
+
+    @property
+    def device(self) -> str:
+        return ", ".join(dict.fromkeys(engine.device for engine in dict.fromkeys(self.engines)))
+
+    def batches(self, parts: list[range]) -> Iterator[Batch]:
+        cut = self._in_even_rounds if self.engines[0].lockstep else self._by_chunks
+        return (Batch(self.n, replicas) for replicas in cut(parts))
+
+    def _in_even_rounds(self, parts: list[range]) -> Iterator[range]:
+        """As few rounds as possible. A chunk that two batches share costs less than another."""
+        left, engines = ranges.count(parts), len(self.engines)
+        share = math.ceil(left / (engines * max(1, math.ceil(left / (self.length * engines)))))
+        for part in parts:
+            count = math.ceil(len(part) / share)
+            for index in range(count):
+                yield part[len(part) * index // count : len(part) * (index + 1) // count]
+
+    def _by_chunks(self, parts: list[range]) -> Iterator[range]:
+        left = ranges.count(parts)
+        # What does not make a whole round is shared out, so that a few replicas use every engine.
+        last_round = left % (self.length * len(self.engines))
+        share = math.ceil(last_round / len(self.engines))
+        if self.engines[0].works_one_by_one(self.settings, self.n, share):
+            share = min(share, _replicas_in_time(self.settings, self.n))
+        for part in parts:
+            start = part.start
+            while start < part.stop:
+                length = min(self.length, left - last_round) if left > last_round else share
+                stop = min(part.stop, start + length)
+                if start < stop - stop % self.chunk and stop < part.stop:
+                    stop -= stop % self.chunk  # a chunk filled in pieces is written more than once
+                yield range(start, stop)
+                left -= stop - start
+                start = stop
+
+
+def crew_of(engines: Sequence[Engine], settings: Settings, n: int, chunk: int) -> Crew:
+    """A batch is a chunk, or less if that is slow, unless the engines know better."""
     suggested = min(chunk, 1 << (_replicas_in_time(settings, n).bit_length() - 1))
-    return min(engine.batch_size(settings, n, suggested) for engine in dict.fromkeys(engines))
+    length = min(engine.batch_size(settings, n, suggested) for engine in dict.fromkeys(engines))
+    return Crew(settings, n, chunk, engines, length)
 
 
 def _replicas_in_time(settings: Settings, n: int) -> int:
     return max(1, int(_BATCH_SECONDS / cost.seconds(settings, n)))
-
-
-def batches(
-    settings: Settings, pending: Pending, chunks: dict[int, int], engines: Sequence[Engine]
-) -> Iterator[Batch]:
-    """Largest N first, so that short batches fill the gaps at the end."""
-    for n in sorted(pending, reverse=True):
-        full = batch_length(settings, n, chunks[n], engines)
-        left = ranges.count(pending[n])
-        # What does not make a whole round is shared out, so that a few replicas use every engine.
-        last_round = left % (full * len(engines))
-        share = math.ceil(last_round / len(engines))
-        if engines[0].works_one_by_one(settings, n, share):
-            share = min(share, _replicas_in_time(settings, n))
-        for part in pending[n]:
-            start = part.start
-            while start < part.stop:
-                length = min(full, left - last_round) if left > last_round else share
-                stop = min(part.stop, start + length)
-                if start < stop - stop % chunks[n] and stop < part.stop:
-                    stop -= stop % chunks[n]  # a chunk filled in pieces is written more than once
-                yield Batch(n, range(start, stop))
-                left -= stop - start
-                start = stop

@@ -23,19 +23,27 @@ def repair_store(path: Path, placement: Placement, shown: bool) -> int:
         flags_lost = {
             n: Group(path, writer.manifest, n).lost_flags() for n in writer.manifest.extents
         }
-        writer.prepare({}, None)
+        writer.prepare({}, [])
         pending = {}
         for n, group in writer.groups.items():
             damaged = [fault.replicas for fault in faults(group)]
-            if parts := ranges.joined(damaged + flags_lost[n]):
+            if parts := _whole_blocks(group, damaged + flags_lost[n]):
                 pending[n] = parts
         if not pending:
             return 0
         settings = replace(writer.groups[max(pending)].settings, sizes=tuple(sorted(pending)))
-        with runner_for(settings, placement) as runner:
-            runner.check(pending, {n: writer.groups[n].extent.chunk for n in pending}, path, token)
+        chunks = {n: writer.groups[n].extent.chunk for n in pending}
+        with runner_for(settings, placement, pending, chunks, path, token) as runner:
             for n, parts in pending.items():
-                for part in parts:
-                    writer.mark(n, part, done=False)
-            compute_into(writer, {}, settings, pending, runner, shown)
+                writer.forget(n, parts)
+            writer.prepare({}, runner.provenance())
+            compute_into(writer, settings, pending, runner, shown)
         return sum(map(ranges.count, pending.values()))
+
+
+def _whole_blocks(group: Group, damaged: list[range]) -> list[range]:
+    """Sums cannot give up one replica, so all that its block holds is computed again."""
+    pool = group.settings.pool or 1
+    blocks = (ranges.chunks_of(part, pool) for part in ranges.joined(damaged))
+    widened = [range(part.start * pool, part.stop * pool) for part in blocks]
+    return ranges.common(widened, damaged + group.flagged())

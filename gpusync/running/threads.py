@@ -1,17 +1,22 @@
 """Run batches on local engines, saving each one while its engine computes the next."""
 
+import math
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
 
+from gpusync.engines import machine
 from gpusync.engines.interface import Engine, Fetch
-from gpusync.engines.records import Records
+from gpusync.engines.records import Records, replica_bytes
 from gpusync.request.settings import Settings
 from gpusync.running.plan import Batch
 from gpusync.running.progress import POLL_SECONDS, Progress
 
 Save = Callable[[int, range, Records], None]
+
+_SMALL_BATCH_BYTES = 2**24
 
 
 class _Stopped(BaseException):
@@ -27,7 +32,9 @@ def execute(
 ) -> None:
     """Return when all is saved. On an error or Ctrl-C, finish the writes under way and raise."""
     stop, taking, errors = threading.Event(), threading.Lock(), []
-    savers = ThreadPoolExecutor(len(engines), "gpusync-save")
+    # Few engines with small batches need several on their way to the store, to use every CPU.
+    most_ahead = math.ceil(machine.allowed_cpus() / len(engines))
+    savers = ThreadPoolExecutor(len(engines) * most_ahead, "gpusync-save")
 
     def tick(n: int, merges: int) -> None:
         if stop.is_set():
@@ -43,7 +50,7 @@ def execute(
         save(batch.n, batch.replicas, fetch())
 
     def work(engine: Engine) -> None:
-        saving: Future[None] | None = None
+        saving: deque[Future[None]] = deque()
         try:
             while not stop.is_set():
                 with taking:
@@ -51,10 +58,11 @@ def execute(
                 if batch is None:
                     return
                 fetch = engine.compute(settings, batch.n, batch.replicas, partial(tick, batch.n))
-                if saving is not None:
-                    saving.result()  # at most two batches of an engine are in memory
-                saving = savers.submit(keep, batch, fetch)
-                saving.add_done_callback(lambda saved: fail(saved.exception()))
+                size = len(batch.replicas) * replica_bytes(settings, batch.n)
+                while len(saving) >= (most_ahead if size <= _SMALL_BATCH_BYTES else 1):
+                    wait([saving.popleft()])  # this is what bounds the memory
+                saving.append(savers.submit(keep, batch, fetch))
+                saving[-1].add_done_callback(lambda saved: fail(saved.exception()))
                 del fetch
         except BaseException as error:
             fail(error)

@@ -1,1 +1,1 @@
-"""The zarr store, format 1. docs/store.md describes it and why a kill cannot damage it."""
+"""The zarr store. docs/store.md describes it and why a kill cannot damage it."""

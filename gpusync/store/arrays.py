@@ -1,95 +1,154 @@
-"""Whole chunks of one zarr array. Unlike zarr, this never passes off a lost chunk as zeros."""
+"""Whole chunks of one zarr array, on the calling thread.
 
-import shlex
-from functools import cached_property
+zarr itself would pass off a lost chunk as zeros, and its event loop costs more than a small chunk.
+"""
+
+import json
+import math
 from pathlib import Path
 from typing import Any
 
+import google_crc32c
 import numpy as np
-import zarr
-from zarr.storage import LocalStore
+from numcodecs import Blosc, blosc
 
-from gpusync.errors import StoreError
+from gpusync.store import durable
+from gpusync.store.damage import DamageError, ForeignError
+from gpusync.store.layout import ArrayLayout
 from gpusync.store.manifest import METADATA
 
-# By default zarr omits a chunk of fill values, which could not be told from a lost one.
-_KEEP_EMPTY_CHUNKS: Any = {"write_empty_chunks": True}
-
-
-class DamageError(StoreError):
-    """A file of a store is missing or unreadable."""
-
-    def __init__(self, store: Path, file: Path, fault: str) -> None:
-        super().__init__(store, file, fault)
-        self.store, self.summary = store, f"{file.relative_to(store).as_posix()} {fault}"
-
-    def __str__(self) -> str:
-        return (
-            f"{str(self.store)!r} is damaged: {self.summary}. "
-            f"Run `gpusync verify --repair {shlex.quote(str(self.store))}` to recompute it."
-        )
+blosc.use_threads = False  # as zarr sets it: our threads each compress a chunk of their own
+_BLOSC = {"cname": "lz4", "clevel": 1, "blocksize": 2**16}
+_CODEC = Blosc(**_BLOSC, shuffle=Blosc.SHUFFLE)
 
 
 class ChunkedArray:
-    """An array chunked along its first axis only."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-
-    @cached_property
-    def zarr(self) -> Any:
-        self._require(self.path / METADATA)
-        try:
-            opened = zarr.open_array(LocalStore(self.path), mode="r+", zarr_format=3)
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise self.damage(self.path / METADATA, "is not valid metadata") from error
-        return zarr.Array(zarr.AsyncArray(opened.metadata, opened.store_path, _KEEP_EMPTY_CHUNKS))
-
-    def create(self, options: dict[str, Any]) -> None:
-        """Write the metadata afresh. Chunks that exist stay."""
-        (self.path / METADATA).unlink(missing_ok=True)
-        self.zarr = zarr.create_array(LocalStore(self.path), config=_KEEP_EMPTY_CHUNKS, **options)
+    def __init__(self, path: Path, layout: ArrayLayout) -> None:
+        self.path, self.layout = path, layout
+        self.unsynced: set[Path] = set()
 
     def chunk_file(self, index: int) -> Path:
-        return self.path.joinpath("c", str(index), *["0"] * (self.zarr.ndim - 1))
+        return self.path.joinpath("c", str(index), *["0"] * (len(self.layout.shape) - 1))
 
     def rows_of(self, index: int) -> range:
-        length = self.zarr.chunks[0]
-        return range(index * length, min((index + 1) * length, self.zarr.shape[0]))
+        length = self.layout.chunk
+        return range(index * length, min((index + 1) * length, self.layout.shape[0]))
 
-    def require_layout(self, options: dict[str, Any]) -> None:
+    def stored_metadata(self) -> dict[str, Any]:
+        """Checked in all but its length, which a resize changes."""
+        file, ours = self.path / METADATA, self._metadata()
+        try:
+            found = json.loads(self._read(file))
+            is_ours = _essentials(found, ours) == _essentials(ours, ours)
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
+            raise self.damage(file, "is not valid metadata") from error
+        if not is_ours:
+            raise ForeignError(self.path.parents[1], file, "does not match the store's settings")
+        return found
+
+    def require_metadata(self) -> None:
         """A longer first axis passes: that is a resize that was never committed."""
-        found, (length, *shape) = self.zarr, options["shape"]
-        expected = tuple(shape), options["chunks"], np.dtype(options["dtype"])
-        if (found.shape[1:], found.chunks, found.dtype) != expected or found.shape[0] < length:
-            raise self.damage(self.path / METADATA, "does not match the store's settings")
+        if self.stored_metadata()["shape"][0] < self.layout.shape[0]:
+            raise self.damage(self.path / METADATA, "is shorter than the store says")
+
+    def build(self, *, anew: bool) -> None:
+        """Create, resize or mend the metadata. Chunks stay, and so do a user's attributes."""
+        try:
+            found = {} if anew else self.stored_metadata()
+        except DamageError:
+            found = {}
+        wanted = (found or self._metadata()) | {"shape": list(self.layout.shape)}
+        if wanted != found:
+            self._replace(self.path / METADATA, json.dumps(wanted, indent=2).encode())
 
     def require_values(self, values: np.ndarray) -> None:
         if not np.array_equal(self.read_chunk(0), values):
-            raise self.damage(self.chunk_file(0), "does not match the store's settings")
+            fault = "does not match the store's settings"
+            raise ForeignError(self.path.parents[1], self.chunk_file(0), fault)
 
     def require_chunk(self, index: int) -> None:
-        self._require(self.chunk_file(index))
+        if not self.chunk_file(index).is_file():
+            raise self.damage(self.chunk_file(index), "is missing")
 
     def read_chunk(self, index: int) -> np.ndarray:
-        self.require_chunk(index)
-        rows = self.rows_of(index)
+        file = self.chunk_file(index)
+        contents, values = self._read(file), np.empty(self.layout.chunk_shape, self.layout.dtype)
+        packed, checksum = contents[:-4], contents[-4:]
+        # Bytes 4 to 8 of Blosc's header hold the size that it unpacks to.
+        if _checksum(packed) != checksum or int.from_bytes(packed[4:8], "little") != values.nbytes:
+            raise self.damage(file, "is cut short or corrupt")
         try:
-            return self.zarr[rows.start : rows.stop]
+            _CODEC.decode(packed, values)
         except (ValueError, RuntimeError) as error:
-            raise self.damage(self.chunk_file(index), "is cut short or corrupt") from error
-        except OSError as error:
-            fault = f"cannot be read ({error.strerror})"
-            raise self.damage(self.chunk_file(index), fault) from error
+            raise self.damage(file, "is cut short or corrupt") from error
+        return values[: len(self.rows_of(index))]
+
+    def blank_chunk(self, index: int) -> np.ndarray:
+        shape = len(self.rows_of(index)), *self.layout.shape[1:]
+        return np.full(shape, self.layout.fill_value, self.layout.dtype)
 
     def write_chunk(self, index: int, values: np.ndarray) -> None:
-        """Replace the chunk in one atomic step."""
-        rows = self.rows_of(index)
-        self.zarr[rows.start : rows.stop] = values
+        """Replace the chunk in one atomic step. A chunk of zeros is written like any other."""
+        whole = np.ascontiguousarray(values, self.layout.dtype)
+        if len(values) < self.layout.chunk:
+            whole = np.full(self.layout.chunk_shape, self.layout.fill_value, self.layout.dtype)
+            whole[: len(values)] = values
+        packed = _CODEC.encode(whole)
+        self._replace(self.chunk_file(index), packed, _checksum(packed))
 
     def damage(self, file: Path, fault: str) -> DamageError:
         return DamageError(self.path.parents[1], file, fault)
 
-    def _require(self, file: Path) -> None:
-        if not file.is_file():
-            raise self.damage(file, "is missing")
+    def _read(self, file: Path) -> bytes:
+        try:
+            return file.read_bytes()
+        except FileNotFoundError:
+            raise self.damage(file, "is missing") from None
+        except OSError as error:
+            raise self.damage(file, f"cannot be read ({error.strerror})") from error
+
+    def _replace(self, file: Path, *pieces: bytes) -> None:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        durable.replace(file, *pieces)
+        self.unsynced.add(file)
+
+    def _metadata(self) -> dict[str, Any]:
+        layout = self.layout
+        packing = _BLOSC | {"shuffle": "shuffle", "typesize": layout.dtype.itemsize}
+        to_bytes = {"configuration": {"endian": "little"}} if layout.dtype.itemsize > 1 else {}
+        return {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": list(layout.shape),
+            "data_type": layout.dtype.name,
+            "chunk_grid": {
+                "name": "regular",
+                "configuration": {"chunk_shape": list(layout.chunk_shape)},
+            },
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+            "fill_value": "NaN" if math.isnan(layout.fill_value) else layout.fill_value,
+            "codecs": [
+                {"name": "bytes", **to_bytes},
+                {"name": "blosc", "configuration": packing},
+                {"name": "crc32c"},
+            ],
+            "attributes": layout.attributes,
+            "dimension_names": list(layout.dimensions),
+        }
+
+
+def _essentials(metadata: dict[str, Any], ours: dict[str, Any]) -> tuple[Any, ...]:
+    """What decides how chunks are read, and whose they are. The first release named no run."""
+    length, *shape = metadata["shape"]
+    return (
+        type(length),
+        shape,
+        metadata["data_type"],
+        metadata["chunk_grid"],
+        [codec["name"] for codec in metadata["codecs"]],
+        metadata.get("attributes", {}).get("run", ours["attributes"].get("run")),
+    )
+
+
+def _checksum(packed: bytes) -> bytes:
+    return google_crc32c.value(packed).to_bytes(4, "little")

@@ -3,15 +3,13 @@
 import contextlib
 import errno
 import os
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from gpusync.errors import InputError
 from gpusync.store import manifest
+from gpusync.store.durable import PARTIAL_FILE
 from gpusync.store.lock import LOCK_FILE, writer_lock
-
-PARTIAL_FILE = re.compile(r"(zarr|\d+)\.[0-9a-f]{32}\.partial")
 
 
 def inspect(path: Path) -> manifest.Manifest | None:

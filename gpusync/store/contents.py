@@ -5,6 +5,7 @@ from typing import Any
 
 from gpusync.request import ranges
 from gpusync.store import layout, manifest
+from gpusync.store.finished import finished_of
 from gpusync.store.group import Group
 
 
@@ -12,7 +13,7 @@ def facts_of(path: Path) -> dict[str, Any]:
     found = manifest.require(path)
     sizes = {}
     for n, extent in sorted(found.extents.items()):
-        finished = Group(path, found, n).finished()
+        finished = finished_of(Group(path, found, n).checked()).replicas
         sizes[str(n)] = {
             "done": ranges.count(finished),
             "requested": extent.replicas,
@@ -22,7 +23,7 @@ def facts_of(path: Path) -> dict[str, Any]:
             },
         }
     return {
-        "format_version": layout.FORMAT_VERSION,
+        "format_version": layout.format_of(found.settings),
         "stream_version": found.stream_version,
         "settings": found.settings,
         "replicas": sizes,
@@ -32,7 +33,10 @@ def facts_of(path: Path) -> dict[str, Any]:
 
 def as_text(path: Path) -> str:
     facts = facts_of(path)
-    settings = facts["settings"] | {"p": ", ".join(map(str, facts["settings"]["p"]))}
+    settings = {
+        name: ", ".join(map(str, value)) if isinstance(value, list) else value
+        for name, value in facts["settings"].items()
+    }
     lines = [
         f"Store {str(path)!r}: format {facts['format_version']}, "
         f"stream version {facts['stream_version']}",

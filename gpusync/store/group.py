@@ -1,132 +1,154 @@
 """The replicas of one N."""
 
+import contextlib
 import json
 import math
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from gpusync.engines import records
+from gpusync.models.description import flag_of
 from gpusync.request import ranges
-from gpusync.store import layout
-from gpusync.store.arrays import ChunkedArray, DamageError
+from gpusync.store import durable, layout
+from gpusync.store.arrays import ChunkedArray
+from gpusync.store.damage import DamageError, ForeignError
 from gpusync.store.manifest import METADATA, Manifest, write_group
 
 
 class Group:
     def __init__(self, store: Path, manifest: Manifest, n: int) -> None:
-        self.n, self.path = n, store / layout.group_name(n)
+        self.n, self.store, self.path = n, store, store / layout.group_name(n)
         self.settings, self.extent = manifest.settings_for(n), manifest.extents[n]
         self.fields = records.fields(self.settings, n)
+        self.by_replica = [name for name in self.fields if name != records.POOLED]
         self.coordinates = records.coordinates(self.settings, n)
-        names = [*self.coordinates, *self.fields, layout.DONE]
-        self.arrays = {name: ChunkedArray(self.path / name) for name in names}
+        self.arrays = {
+            name: ChunkedArray(self.path / name, one)
+            for name, one in layout.arrays_of(self.settings, n, self.extent).items()
+        }
         self.done = self.arrays[layout.DONE]
-        self._last_marked: dict[int, np.ndarray] = {}
+
+    def structure_faults(self) -> Iterator[DamageError]:
+        """All that keeps its chunks from being read as this run's."""
+        try:
+            self.require_attributes()
+        except DamageError as damage:
+            yield damage
+            if isinstance(damage, ForeignError):
+                return
+        for name, array in self.arrays.items():
+            try:
+                array.require_metadata()
+                if name in self.coordinates:
+                    array.require_values(self.coordinates[name][1])
+            except DamageError as damage:
+                yield damage
+
+    def checked(self) -> "Group":
+        for damage in self.structure_faults():
+            raise damage
+        return self
+
+    def require_attributes(self) -> None:
+        file, ours = self.path / METADATA, self.settings.dataset_attributes(self.n)
+        try:
+            found = json.loads(file.read_bytes())["attributes"]
+            theirs = {name: found.get(name) for name in ours} | {"n": found["n"]}
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            raise DamageError(self.store, file, "is missing or not valid metadata") from None
+        if other := [name for name in ours if theirs[name] != ours[name]]:
+            named = (f"{flag_of(name)} {theirs[name]} and not {ours[name]}" for name in other)
+            raise ForeignError(self.store, self.path, f"was written with {', '.join(named)}")
 
     @property
     def done_chunks(self) -> range:
         return range(math.ceil(self.extent.replicas / layout.DONE_CHUNK))
 
-    def finished_in(self, index: int) -> list[range]:
-        """The finished replicas in one chunk of `done`."""
-        first = index * layout.DONE_CHUNK
-        return ranges.of_flags(self.done.read_chunk(index)[: self.extent.replicas - first], first)
+    def flagged_in(self, index: int) -> list[range]:
+        """The replicas that one chunk of `done` marks."""
+        return ranges.of_flags(self.done.read_chunk(index), index * layout.DONE_CHUNK)
 
-    def finished(self) -> list[range]:
-        return ranges.joined(part for index in self.done_chunks for part in self.finished_in(index))
-
-    def finished_and_present(self) -> list[range]:
-        """As `finished`, after a quick look that no file of theirs is gone."""
-        finished = self.finished()
-        for index, _ in ranges.by_chunk(finished, self.extent.chunk):
-            for name in self.fields:
-                self.arrays[name].require_chunk(index)
-        return finished
+    def flagged(self) -> list[range]:
+        return ranges.joined(part for index in self.done_chunks for part in self.flagged_in(index))
 
     def lost_flags(self) -> list[range]:
         """The replicas of which it is no longer known whether they were finished."""
         lost = []
         for index in self.done_chunks:
             try:
-                self.finished_in(index)
+                self.flagged_in(index)
             except DamageError:
-                first = index * layout.DONE_CHUNK
-                lost.append(range(first, min(first + layout.DONE_CHUNK, self.extent.replicas)))
+                lost.append(self.done.rows_of(index))
         return lost
 
-    def blocks(self, name: str, replicas: list[range]) -> Iterator[np.ndarray]:
-        """The rows of finished replicas, a chunk at a time."""
-        for index, part in ranges.by_chunk(replicas, self.extent.chunk):
-            yield self.arrays[name].read_chunk(index)[_within(part, index * self.extent.chunk)]
+    def require_files(self, finished: list[range]) -> None:
+        """A quick look that no file of theirs is gone."""
+        for name, field in self.fields.items():
+            array = self.arrays[name]
+            for index, _ in ranges.by_chunk(map(field.rows_of, finished), array.layout.chunk):
+                array.require_chunk(index)
 
-    def write(self, replicas: range, batch: records.Records) -> None:
-        """Store data, keeping what else its chunks hold. The caller is their only writer."""
-        for index, part in ranges.by_chunk([replicas], self.extent.chunk):
-            for name in self.fields:
-                array, values = self.arrays[name], batch[name][_within(part, replicas.start)]
-                rows = array.rows_of(index)
-                if part != rows:
-                    whole = self._chunk_to_extend(array, index)
-                    whole[_within(part, rows.start)] = values
-                    values = whole
-                array.write_chunk(index, values)
+    def blocks(self, name: str, rows: list[range]) -> Iterator[np.ndarray]:
+        """Those rows of an array, a chunk at a time."""
+        array = self.arrays[name]
+        for index, part in ranges.by_chunk(rows, array.layout.chunk):
+            yield array.read_chunk(index)[ranges.within(part, index * array.layout.chunk)]
 
-    def mark(self, replicas: range, *, done: bool) -> None:
-        for index, part in ranges.by_chunk([replicas], layout.DONE_CHUNK):
-            flags = self._own_flags(index)
-            flags[_within(part, index * layout.DONE_CHUNK)] = done
-            self.done.write_chunk(index, flags)
-
-    def _own_flags(self, index: int) -> np.ndarray:
-        """Only the lock's holder marks, so it need not read back what it wrote last."""
-        if index not in self._last_marked:
-            self._last_marked = {index: self.done.read_chunk(index)}
-        return self._last_marked[index]
-
-    def _chunk_to_extend(self, array: ChunkedArray, index: int) -> np.ndarray:
+    def write(self, name: str, replicas: range, values: np.ndarray) -> None:
+        """Store rows of one chunk, keeping what else it holds. The caller is its only writer."""
+        array, index = self.arrays[name], replicas.start // self.extent.chunk
         rows = array.rows_of(index)
+        if replicas != rows:
+            whole = self.chunk_to_extend(name, index)
+            whole[ranges.within(replicas, rows.start)] = values
+            values = whole
+        array.write_chunk(index, values)
+
+    def chunk_to_extend(self, name: str, index: int) -> np.ndarray:
+        """A chunk that cannot be read is begun anew, unless it held finished replicas."""
+        array, span = self.arrays[name], self.fields[name].span
         try:
             return array.read_chunk(index)
         except DamageError:
-            finished = self.finished_in(rows.start // layout.DONE_CHUNK)
-            if any(ranges.overlap(part, rows) for part in finished):
+            first = array.rows_of(index).start * span
+            replicas = range(first, array.rows_of(index).stop * span)
+            if ranges.common([replicas], self.flagged_in(first // layout.DONE_CHUNK)):
                 raise
-        shape, dtype = (len(rows), *array.zarr.shape[1:]), array.zarr.dtype
-        return np.full(shape, layout.fill_value(dtype), dtype)
+        return array.blank_chunk(index)
 
-    def has_valid_attributes(self) -> bool:
-        try:
-            return json.loads((self.path / METADATA).read_bytes())["attributes"]["n"] == self.n
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
-            return False
+    def mark(self, replicas: list[range], *, done: bool) -> None:
+        pieces = ranges.by_chunk(replicas, layout.DONE_CHUNK)
+        for index, together in groupby(pieces, key=lambda piece: piece[0]):
+            flags = self.done.read_chunk(index)
+            for _, part in together:
+                flags[ranges.within(part, index * layout.DONE_CHUNK)] = done
+            self.done.write_chunk(index, flags)
 
-    def build(self) -> None:
+    def sync(self) -> None:
+        """Put on the disk all that was written before this call. Threads may go on writing."""
+        files = []
+        for array in self.arrays.values():
+            files += [array.unsynced.pop() for _ in range(len(array.unsynced))]
+        durable.sync(files, self.store)
+
+    def build(self, *, anew: bool) -> None:
         """Bring the structure up to the manifest: create, resize or mend it. Data stay as is."""
         self.path.mkdir(exist_ok=True)
-        if not self.has_valid_attributes():
+        try:
+            self.require_attributes()
+        except DamageError:
             write_group(self.path, self.settings.dataset_attributes(self.n))
-        for name, options in layout.array_options(self.settings, self.n, self.extent).items():
-            array = self.arrays[name]
-            try:
-                if array.zarr.shape[0] != options["shape"][0]:
-                    array.zarr.resize((options["shape"][0], *array.zarr.shape[1:]))
-                array.require_layout(options)
-            except DamageError:
-                array.create(options)
+        for array in self.arrays.values():
+            array.build(anew=anew)
         for name, (_, values) in self.coordinates.items():
-            try:
+            with contextlib.suppress(DamageError):
                 self.arrays[name].require_values(values)
-            except DamageError:
-                self.arrays[name].write_chunk(0, values)
-        for index in self.done_chunks:
-            try:
-                self.done.read_chunk(index)
-            except DamageError:
-                self.done.chunk_file(index).unlink(missing_ok=True)
-                self.done.write_chunk(index, np.zeros(len(self.done.rows_of(index)), bool))
-
-
-def _within(part: range, first: int) -> slice:
-    return slice(part.start - first, part.stop - first)
+                continue
+            self.arrays[name].write_chunk(0, values)
+        for lost in self.lost_flags():
+            index = lost.start // layout.DONE_CHUNK
+            self.done.write_chunk(index, self.done.blank_chunk(index))
+        self.sync()

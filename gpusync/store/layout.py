@@ -1,6 +1,9 @@
-"""Which arrays a group holds, and how they are chunked and compressed."""
+"""Which arrays a group holds, how they are chunked, and which format that makes."""
 
-from dataclasses import dataclass
+import hashlib
+import json
+import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,12 +11,14 @@ import numpy as np
 from gpusync.engines import cost, records
 from gpusync.request.settings import Settings
 
-FORMAT_VERSION = 1
+FORMATS = (1, 2)
+_MODELS_OF_FORMAT_1 = ("scrambler", "additive", "erdos-renyi")
+_SETTINGS_OF_FORMAT_2 = {"record", "pool", "t"}
 
 DONE = "done"
 DONE_CHUNK = 2**16
 
-MAX_CHUNK = 2048
+MAX_CHUNK = DONE_CHUNK
 _MIN_CHUNK = 8
 _CHUNK_BYTES = 16 * 2**20
 _CHUNK_SECONDS = 1.0
@@ -27,6 +32,31 @@ class Extent:
     chunk: int
 
 
+@dataclass(frozen=True)
+class ArrayLayout:
+    """An array that is chunked along its first axis only."""
+
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    chunk: int
+    dtype: np.dtype
+    attributes: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def chunk_shape(self) -> tuple[int, ...]:
+        return self.chunk, *self.shape[1:]
+
+    @property
+    def fill_value(self) -> Any:
+        return np.nan if self.dtype.kind == "f" else self.dtype.type(0).item()
+
+
+def format_of(identity: dict[str, Any]) -> int:
+    """The oldest format whose readers understand a run with these settings."""
+    is_new = _SETTINGS_OF_FORMAT_2 & set(identity) or identity["model"] not in _MODELS_OF_FORMAT_1
+    return 2 if is_new else 1
+
+
 def group_name(n: int) -> str:
     return f"N{n}"
 
@@ -38,43 +68,26 @@ def chunk_length(settings: Settings, n: int) -> int:
     return 1 << (min(MAX_CHUNK, by_time, by_memory).bit_length() - 1)
 
 
-def fill_value(dtype: Any) -> float:
-    return np.nan if np.dtype(dtype).kind == "f" else 0
-
-
-def array_options(settings: Settings, n: int, extent: Extent) -> dict[str, dict[str, Any]]:
-    """The arguments of `zarr.create_array` for every array of the group."""
+def arrays_of(settings: Settings, n: int, extent: Extent) -> dict[str, ArrayLayout]:
     coordinates = records.coordinates(settings, n)
-    options = {
-        name: _options((axis,), values.shape, values.shape, values.dtype)
+    identity = json.dumps([n, settings.identity()], sort_keys=True)
+    run = {"run": hashlib.sha256(identity.encode()).hexdigest()[:16]}
+    layouts = {
+        name: ArrayLayout((axis,), values.shape, len(values), values.dtype)
         for name, (axis, values) in coordinates.items()
     }
-    for name, field in records.fields(settings, n).items():
-        shape, chunks = (extent.replicas, *field.shape), (extent.chunk, *field.shape)
+    for name, one in records.fields(settings, n).items():
         labels = [
             label
             for label, (axis, _) in coordinates.items()
-            if axis in field.dimensions and axis != label
+            if axis in one.dimensions and axis != label
         ]
-        options[name] = _options(field.dimensions, shape, chunks, field.dtype)
-        options[name]["attributes"] = {"long_name": field.meaning, "coordinates": " ".join(labels)}
-    options[DONE] = _options(("replica",), (extent.replicas,), (DONE_CHUNK,), "bool")
-    return options
-
-
-def _options(
-    dimensions: tuple[str, ...], shape: tuple[int, ...], chunks: tuple[int, ...], dtype: Any
-) -> dict[str, Any]:
-    blosc = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle", "blocksize": 0}
-    return {
-        "shape": shape,
-        "chunks": chunks,
-        "dtype": dtype,
-        "fill_value": fill_value(dtype),
-        "dimension_names": dimensions,
-        "compressors": [
-            {"name": "blosc", "configuration": blosc | {"typesize": np.dtype(dtype).itemsize}},
-            {"name": "crc32c"},
-        ],
-        "zarr_format": 3,
-    }
+        layouts[name] = ArrayLayout(
+            one.dimensions,
+            (math.ceil(extent.replicas / one.span), *one.shape),
+            max(1, extent.chunk // one.span),
+            np.dtype(one.dtype),
+            {"long_name": one.meaning, "coordinates": " ".join(labels), **run},
+        )
+    layouts[DONE] = ArrayLayout(("replica",), (extent.replicas,), DONE_CHUNK, np.dtype(bool), run)
+    return layouts

@@ -1,16 +1,17 @@
 """One writer at a time. The system drops the lock with its process, so none is ever stale."""
 
 import contextlib
-import fcntl
 import os
+import time
 import uuid
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from gpusync.errors import InputError
+from gpusync.errors import GpusyncWarning, InputError
 
 LOCK_FILE = ".gpusync.lock"
+_PATIENCE_SECONDS = 0.1  # `is_held_by` takes the lock for an instant
 
 
 @contextlib.contextmanager
@@ -28,20 +29,50 @@ def writer_lock(store: Path) -> Iterator[str]:
         os.close(descriptor)
 
 
-def is_held_by(store: Path, token: str) -> bool:
+def bears_token(store: Path, token: str) -> bool:
+    """True of a live run, and of a killed one until the next begins."""
     try:
         return (store / LOCK_FILE).read_bytes().startswith(token.encode())
     except OSError:
         return False
 
 
+def is_held_by(store: Path, token: str) -> bool:
+    """Whether that run lives, as far as this machine sees the locks of the one it runs on."""
+    try:
+        with (store / LOCK_FILE).open("rb") as file:
+            _flock(file.fileno(), "LOCK_SH")
+    except BlockingIOError:
+        return bears_token(store, token)
+    except (OSError, ImportError):
+        pass
+    return False
+
+
+def _flock(descriptor: int, mode: str) -> None:
+    import fcntl
+
+    fcntl.flock(descriptor, getattr(fcntl, mode) | fcntl.LOCK_NB)
+
+
 def _acquire(store: Path) -> int:
+    try:
+        import fcntl  # noqa: F401
+    except ImportError:
+        raise InputError(
+            "Writing to a store needs POSIX file locks, which this system lacks. On Windows, use "
+            "WSL, or gpusync.simulate, which works in memory. Reading a store needs no lock."
+        ) from None
+    patience = time.monotonic() + _PATIENCE_SECONDS
     while True:
         descriptor = os.open(store / LOCK_FILE, os.O_RDWR | os.O_CREAT, 0o666)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _flock(descriptor, "LOCK_EX")
         except BlockingIOError:
             os.close(descriptor)
+            if time.monotonic() < patience:
+                time.sleep(_PATIENCE_SECONDS / 10)
+                continue
             raise InputError(
                 f"Another run is writing to {str(store)!r}. Wait for it, or choose another --out."
             ) from None
@@ -49,7 +80,7 @@ def _acquire(store: Path) -> int:
             warnings.warn(
                 f"The file system of {str(store)!r} has no locks ({error.strerror}). "
                 "Make sure yourself that no second run writes to this store.",
-                RuntimeWarning,
+                GpusyncWarning,
                 stacklevel=2,
             )
             return descriptor

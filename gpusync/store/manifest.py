@@ -1,7 +1,6 @@
 """The root zarr.json. Replacing it is the one step that commits a change to a store's structure."""
 
 import json
-import os
 import uuid
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -11,7 +10,8 @@ from gpusync.errors import InputError, StoreError
 from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import ranges
 from gpusync.request.settings import Settings, make_settings
-from gpusync.store.layout import FORMAT_VERSION, Extent, group_name
+from gpusync.store import durable
+from gpusync.store.layout import FORMATS, Extent, format_of, group_name
 
 METADATA = "zarr.json"
 _GENERATOR = "gpusync"
@@ -59,10 +59,10 @@ def read(path: Path) -> Manifest | None:
     if attributes.pop("generator", None) != _GENERATOR:
         return None
     version = attributes.pop("format_version", None)
-    if version != FORMAT_VERSION:
+    if version not in FORMATS:
         raise InputError(
-            f"{str(path)!r} has store format {version!r}, and this release knows only format "
-            f"{FORMAT_VERSION}. Upgrade gpusync to use that store."
+            f"{str(path)!r} has store format {version!r}, and this release knows formats up to "
+            f"{FORMATS[-1]}. Upgrade gpusync to use that store."
         )
     try:
         return Manifest(
@@ -88,11 +88,16 @@ def require(path: Path) -> Manifest:
     return manifest
 
 
+def holds_replicas(group: Path) -> bool:
+    """Only arrays of data have more than one axis, and so folders among their chunks."""
+    return any(path.is_dir() for path in group.glob("*/c/*"))
+
+
 def commit(path: Path, manifest: Manifest) -> None:
     """Write the manifest, with the consolidated metadata that lets xarray open it unwarned."""
     attributes = manifest.other_attributes | {
         "generator": _GENERATOR,
-        "format_version": FORMAT_VERSION,
+        "format_version": format_of(manifest.settings),
         "stream_version": manifest.stream_version,
         "store_id": manifest.store_id,
         "settings": manifest.settings,
@@ -113,12 +118,5 @@ def commit(path: Path, manifest: Manifest) -> None:
 def write_group(path: Path, attributes: dict[str, Any], **more: Any) -> None:
     # zarr would write attributes and consolidated metadata in two steps, and without fsync.
     document = {"zarr_format": 3, "node_type": "group", "attributes": attributes, **more}
-    partial = path / f"zarr.{uuid.uuid4().hex}.partial"
-    try:
-        with partial.open("w", encoding="utf-8") as file:
-            file.write(json.dumps(document))
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path / METADATA)
-    finally:
-        partial.unlink(missing_ok=True)
+    durable.replace(path / METADATA, json.dumps(document).encode(), flushed=True)
+    durable.sync([path / METADATA], path)

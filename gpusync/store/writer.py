@@ -1,33 +1,44 @@
-"""Changes to a store whose lock is held. A kill between any two writes leaves it whole."""
+"""Changes to a store whose lock is held. A kill or a power cut at any instant leaves it whole."""
 
 import contextlib
 import shutil
 import threading
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
-from gpusync.engines.records import Records
-from gpusync.errors import InputError, StoreError
-from gpusync.models.description import flag_of
+import numpy as np
+
+from gpusync.engines import machine
+from gpusync.engines.records import POOLED, Records
+from gpusync.errors import StoreError
 from gpusync.request import ranges
-from gpusync.request.settings import Settings
 from gpusync.store import layout
-from gpusync.store.claim import PARTIAL_FILE
+from gpusync.store.durable import PARTIAL_FILE
 from gpusync.store.group import Group
 from gpusync.store.manifest import Manifest, commit
+from gpusync.store.pooling import Pooling
 
-_CHUNK_LOCKS = 64
+FLUSH_SECONDS = 0.5
+_CHUNK_LOCKS = 257
+_MOST_WAITING_BYTES = 2**26
 
 
 class Writer:
     def __init__(self, path: Path, manifest: Manifest) -> None:
         self.path, self.manifest = path, manifest
         self.groups: dict[int, Group] = {}
+        self._compressors = ThreadPoolExecutor(machine.allowed_cpus(), "gpusync-write")
         self._chunk_locks = [threading.Lock() for _ in range(_CHUNK_LOCKS)]
-        self._done_lock = threading.Lock()
+        self._flushing, self._listing = threading.Lock(), threading.Lock()
+        self._unmarked: list[tuple[int, range, np.ndarray | None]] = []
+        self._waiting_bytes = 0
+        self._poolings: dict[int, Pooling] = {}
+        self._failure: BaseException | None = None
 
-    def prepare(self, wanted: dict[int, layout.Extent], provenance: dict[str, Any] | None) -> None:
+    def prepare(self, wanted: dict[int, layout.Extent], provenance: list[dict[str, Any]]) -> None:
         """Make room for the wanted replicas, clear up after any earlier run, and commit."""
         manifest = self.manifest
         with write_errors(self.path):
@@ -36,27 +47,77 @@ class Writer:
             for n in manifest.discarded:
                 with contextlib.suppress(FileNotFoundError):
                     shutil.rmtree(self.path / layout.group_name(n))
-            manifest.discarded = []
+            manifest.discarded, new = [], wanted.keys() - manifest.extents
             manifest.extents |= wanted
             self.remove_partial_files()
             for n in manifest.extents:
                 self.groups[n] = Group(self.path, manifest, n)
-                self.groups[n].build()
-            manifest.provenance += [provenance] if provenance else []
+                self.groups[n].build(anew=n in new)
+            manifest.provenance += provenance
             commit(self.path, manifest)
 
-    def save(self, n: int, replicas: range, batch: Records) -> None:
-        """Write a batch and then mark it done. Threads may call this at once."""
-        group = self.groups[n]
-        for index, part in ranges.by_chunk([replicas], group.extent.chunk):
-            rows = slice(part.start - replicas.start, part.stop - replicas.start)
-            with write_errors(self.path), self._chunk_locks[index % _CHUNK_LOCKS]:
-                group.write(part, {name: values[rows] for name, values in batch.items()})
-            self.mark(n, part, done=True)
+    @contextlib.contextmanager
+    def saving(self, sizes: Iterable[int]) -> Iterator[None]:
+        """Meanwhile, and at any end, what is finished gets flushed and marked done, in batches."""
+        with write_errors(self.path):
+            pooled = (n for n in sizes if self.groups[n].settings.pool)
+            self._poolings = {n: Pooling(self.groups[n]) for n in pooled}
+        stop = threading.Event()
 
-    def mark(self, n: int, replicas: range, *, done: bool) -> None:
-        with write_errors(self.path), self._done_lock:
-            self.groups[n].mark(replicas, done=done)
+        def flush_now_and_then() -> None:
+            while not stop.wait(FLUSH_SECONDS):
+                self._flush()
+            self._flush()
+
+        # On its own thread, where Ctrl-C cannot cut a flush in two.
+        flusher = threading.Thread(target=flush_now_and_then, name="gpusync-flush")
+        flusher.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            flusher.join()
+            self._compressors.shutdown()
+        self._raise_any_failure()
+        with write_errors(self.path):
+            self.remove_partial_files()  # a cluster's worker may have died while writing
+
+    def save(self, n: int, replicas: range, batch: Records) -> None:
+        """Threads may call this at once."""
+        self.write(n, replicas, batch)
+        self.finish(n, replicas, batch.get(POOLED))
+
+    def write(self, n: int, replicas: range, batch: Records) -> None:
+        """The arrays that have a row for each replica, on all CPUs."""
+        group = self.groups[n]
+
+        def write_one(name: str, index: int, part: range) -> None:
+            with self._chunk_locks[hash((name, index)) % _CHUNK_LOCKS]:
+                group.write(name, part, batch[name][ranges.within(part, replicas.start)])
+
+        writes = [
+            self._compressors.submit(write_one, name, index, part)
+            for index, part in ranges.by_chunk([replicas], group.extent.chunk)
+            for name in group.by_replica
+        ]
+        wait(writes)
+        with write_errors(self.path):
+            for written in writes:
+                written.result()
+
+    def finish(self, n: int, replicas: range, sums: np.ndarray | None) -> None:
+        """Their rows are written. With their pooled counts, they will be done at the next flush."""
+        with self._listing:
+            self._unmarked.append((n, replicas, sums))
+            self._waiting_bytes += 0 if sums is None else sums.nbytes
+        if self._waiting_bytes > _MOST_WAITING_BYTES:
+            self._flush()
+        self._raise_any_failure()
+
+    def forget(self, n: int, replicas: list[range]) -> None:
+        with write_errors(self.path):
+            self.groups[n].mark(replicas, done=False)
+            self.groups[n].sync()
 
     def remove_partial_files(self) -> None:
         groups = [self.path / layout.group_name(n) for n in self.manifest.extents]
@@ -65,56 +126,35 @@ class Writer:
                 if PARTIAL_FILE.fullmatch(file.name):
                     file.unlink(missing_ok=True)
 
+    def _flush(self) -> None:
+        with self._flushing:
+            with self._listing:
+                unmarked, self._unmarked, self._waiting_bytes = self._unmarked, [], 0
+            by_size = defaultdict(list)
+            for n, replicas, sums in unmarked:
+                by_size[n].append((replicas, sums))
+            try:
+                # After a failure, nobody knows what reached the disk.
+                for n, batches in by_size.items() if self._failure is None else ():
+                    with write_errors(self.path):
+                        self._mark_done(self.groups[n], batches)
+            except Exception as error:
+                self._failure = error
 
-def manifest_for(path: Path, found: Manifest | None, settings: Settings, fresh: bool) -> Manifest:
-    """The manifest to go on from. Nothing is written."""
-    if found is None:
-        return Manifest(settings.identity())
-    if fresh:
-        return Manifest(settings.identity(), discarded=sorted({*found.extents, *found.discarded}))
-    ours = settings.identity()
-    names = ["model"] if found.settings["model"] != ours["model"] else list(ours)
-    differences = [
-        f"{flag_of(name)} is {_contrast(found.settings.get(name), ours[name])}"
-        for name in names
-        if found.settings.get(name) != ours[name]
-    ]
-    if differences:
-        raise InputError(
-            f"{str(path)!r} holds a run with other settings: {'; '.join(differences)}. "
-            "Use its settings to continue it, another --out, or --overwrite to replace it."
-        )
-    return found
+    def _mark_done(self, group: Group, batches: list[tuple[range, Any]]) -> None:
+        group.sync()
+        done = [replicas for replicas, _ in batches]
+        if pooling := self._poolings.get(group.n):
+            for replicas, sums in batches:
+                pooling.add(replicas, sums)
+            done = pooling.write()
+            group.sync()
+        group.mark(ranges.joined(done), done=True)
+        group.sync()
 
-
-def extents_for(path: Path, manifest: Manifest, settings: Settings) -> dict[int, layout.Extent]:
-    """Room for the replicas asked for. A group never shrinks, and keeps its chunk length."""
-    wanted = {}
-    for n in settings.sizes:
-        if n not in manifest.extents and n not in manifest.discarded:
-            _refuse_foreign_group(path / layout.group_name(n))
-        old = manifest.extents.get(n, layout.Extent(0, layout.chunk_length(settings, n)))
-        wanted[n] = layout.Extent(max(old.replicas, settings.replicas), old.chunk)
-    return wanted
-
-
-def _refuse_foreign_group(group: Path) -> None:
-    # Ours, if its creation was cut short, holds no data yet.
-    if group.is_file() or (group / "largest" / "c").exists():
-        raise InputError(
-            f"{str(group)!r} was not written as part of this store. Move it away, and run again."
-        )
-
-
-def _contrast(stored: Any, asked: Any) -> str:
-    if not isinstance(stored, list):
-        return f"{stored} there and {asked} here"
-    only = {"there": set(stored) - set(asked), "here": set(asked) - set(stored)}
-    return "another grid, with " + " and ".join(
-        f"{', '.join(map(str, sorted(values)[:3]))}{', …' * (len(values) > 3)} only {side}"
-        for side, values in only.items()
-        if values
-    )
+    def _raise_any_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure
 
 
 @contextlib.contextmanager

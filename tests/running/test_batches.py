@@ -7,13 +7,15 @@ import weakref
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.runs import run
+from support.runs import assert_true_to_seed, run
 
 from gpusync.engines import machine
 from gpusync.engines.cpu.engine import CpuEngine
 from gpusync.request import ranges
 from gpusync.request.settings import make_settings
 from gpusync.running import plan
+from gpusync.store import layout
+from gpusync.store.group import Group
 from gpusync.store.layout import chunk_length
 from gpusync.store.writer import Writer
 
@@ -26,10 +28,8 @@ def as_ranges(replicas):
 
 def planned(n, pending, threads):
     settings = make_settings(n=n, replicas=1)
-    batches = plan.batches(
-        settings, {n: pending}, {n: chunk_length(settings, n)}, [CpuEngine()] * threads
-    )
-    return [batch.replicas for batch in batches]
+    crew = plan.crew_of([CpuEngine()] * threads, settings, n, chunk_length(settings, n))
+    return [batch.replicas for batch in crew.batches(pending)]
 
 
 @given(replica_sets, replica_sets)
@@ -67,6 +67,7 @@ def test_threads_follow_the_affinity():
 
 @pytest.mark.usefixtures("small_chunks")
 def test_writing_overlaps_computing_with_two_batches_in_memory_at_most(out, monkeypatch):
+    monkeypatch.setattr(machine, "allowed_cpus", lambda: 1)
     compute, save = CpuEngine.compute, Writer.save
     batches, second_computed, alive = [], threading.Event(), []
 
@@ -87,3 +88,22 @@ def test_writing_overlaps_computing_with_two_batches_in_memory_at_most(out, monk
     run(out, replicas=160, threads=1)
     assert len(batches) == 20
     assert max(alive) <= 3  # the third may be on its way out
+
+
+@pytest.mark.usefixtures("small_chunks")
+def test_one_engine_keeps_every_cpu_writing(out, monkeypatch):
+    monkeypatch.setattr(machine, "allowed_cpus", lambda: 4)
+    write, four_at_once = Group.write, threading.Barrier(4, timeout=60)
+
+    def write_together(*arguments):
+        four_at_once.wait()
+        write(*arguments)
+
+    monkeypatch.setattr(Group, "write", write_together)
+    run(out, replicas=64, threads=1, record="t")
+    assert_true_to_seed(out, {40: 64})
+
+
+def test_small_replicas_share_few_files():
+    settings = make_settings(n=2000, replicas=10**7, record="t")
+    assert 10**7 / chunk_length(settings, 2000) + 10**7 / layout.DONE_CHUNK < 980

@@ -11,9 +11,12 @@ from distributed import Client, LocalCluster
 from support.runs import assert_true_to_seed, files_of, finished_count, run, wait_until
 
 import gpusync
+from gpusync.request import ranges
 from gpusync.running.cluster import client as client_side
 from gpusync.running.cluster import worker
-from gpusync.store import claim
+from gpusync.running.cluster.tasks import Backlog
+from gpusync.store import claim, manifest
+from gpusync.store.group import Group
 
 # Dask leaves sockets to the garbage collector.
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -47,15 +50,15 @@ def test_tasks_in_flight_are_bounded_and_own_their_chunks(client, out, monkeypat
     monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", 8)
     submit, chunks, in_flight = client_side.ClusterRunner._submit, [], []
 
-    def watched(self, n, parts):
-        chunks.extend({replica // 8 for part in parts for replica in part})
-        in_flight.append(len(chunks) - finished_count(out, n) // 8)
-        return submit(self, n, parts)
+    def watched(self, task, allowed):
+        chunks.extend({replica // 8 for part in task.parts for replica in part})
+        in_flight.append(len(self._running) + 1)
+        return submit(self, task, allowed)
 
     monkeypatch.setattr(client_side.ClusterRunner, "_submit", watched)
     run(out, replicas=160, client=client)
     assert chunks == list(range(20))
-    assert max(in_flight) == 2 * client_side.TASKS_PER_THREAD
+    assert max(in_flight) == 2 * client_side.TASKS_IN_FLIGHT
     assert_true_to_seed(out, {40: 160})
 
 
@@ -91,6 +94,9 @@ def request_for(out, token, backend):
         "stream_version": 1,
         "backend": backend,
         "settings": settings,
+        "share": {40: 20},
+        "chunks": {40: Group(out, manifest.require(out), 40).extent.chunk},
+        "sees_lock": True,
     }
 
 
@@ -108,10 +114,50 @@ def test_a_worker_uses_its_gpu(stand_in, out):
     run(out)
     (out / "N40/t/c/0/0").unlink()
     with claim.claim(out) as token:
-        request = request_for(out, token, "auto")
-        assert worker.report(request, {40: 8})["backend"] == "cuda"
+        request = request_for(out, token, "cuda")
+        backend, _, batch = worker.report(request)["crews"][40]
+        assert (backend, batch) == ("cuda", 512)
+        stand_in.reported_memory = 1  # as while another task holds the device
         worker.fill_chunks(request, 40, [(0, 20)])
     assert_true_to_seed(out, {40: 20})
+
+
+@pytest.mark.parametrize("pool", [4, 64])
+def test_pooled_counts_come_back_from_the_workers(client, out, monkeypatch, pool):
+    monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", 8)
+    for replicas in 21, 150:
+        run(out, replicas=replicas, pool=pool, record="t,counts", client=client)
+        assert_true_to_seed(out, {40: replicas})
+
+
+def test_a_cpu_worker_does_not_shrink_a_gpus_tasks(client, out, monkeypatch):
+    monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", 8)
+    runner, (gpu, cpu), sizes = client_side.ClusterRunner, sorted(client.nthreads()), set()
+    reports_of, submit = runner._reports_of, runner._submit
+
+    def watched(self, task, allowed):
+        sizes.add((*allowed, ranges.count(task.parts)))
+        return submit(self, task, allowed)
+
+    as_gpu = {gpu: {40: ("cuda", "pretended", 85)}}
+    monkeypatch.setattr(runner, "_reports_of", lambda *both: reports_of(*both) | as_gpu)
+    monkeypatch.setattr(runner, "_submit", watched)
+    run(out, replicas=400, client=client)
+    assert {(gpu, 80), (cpu, 8)} <= sizes
+    assert all(size == 8 for address, size in sizes if address == cpu)
+    assert_true_to_seed(out, {40: 400})
+
+
+def test_gpu_tasks_are_even_and_a_lost_one_returns():
+    backlog = Backlog({9: [range(5000)]}, {9: 256})
+    first = backlog.for_gpus(9, 89_142, 2)
+    assert (first.parts, backlog.for_gpus(9, 89_142, 2).parts) == (
+        [range(2560)],
+        [range(2560, 5000)],
+    )
+    assert not backlog.sizes
+    backlog.give_back(first)
+    assert backlog.for_cpu(9).parts == [range(256)]
 
 
 def test_an_unreachable_scheduler(out, cli, monkeypatch):
@@ -126,7 +172,7 @@ def test_an_unreachable_scheduler(out, cli, monkeypatch):
 
 
 def test_a_worker_killed_midway(client, out):
-    n, replicas = 8000, 30_000
+    n, replicas = 8000, 40_000
     victim = min(client.run(os.getpid).values())
     with ThreadPoolExecutor() as pool:
         running = pool.submit(run, out, n=n, replicas=replicas, client=client)

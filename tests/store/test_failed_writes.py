@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
+import zarr
 from support.runs import assert_true_to_seed, run
 
 import gpusync
@@ -20,6 +21,8 @@ pytestmark = pytest.mark.usefixtures("small_chunks")
 SCENARIOS = {
     "creating": (None, {"replicas": 10}, {40: 10}),
     "resizing": ({"replicas": 13}, {"replicas": 19}, {40: 19}),
+    "growing a block": ({"replicas": 5, "pool": 32}, {"replicas": 43, "pool": 32}, {40: 43}),
+    "small blocks": ({"replicas": 5, "pool": 4}, {"replicas": 14, "pool": 4}, {40: 14}),
     "overwriting": (
         {"replicas": 2, "model": "additive", "n": 41},
         {"replicas": 2, "n": 41, "overwrite": True},
@@ -79,16 +82,16 @@ def test_every_write_may_fail(scenario, is_kill, tmp_path):
         if (out / "zarr.json").exists():
             assert_true_to_seed(out)
             for n, finished in gpusync.open_ensemble(out).items():
-                assert xr.open_zarr(out, group=f"N{n}", chunks=None).done.sum() == len(
-                    finished.replica
-                )
-        if scenario == "resizing":
-            assert gpusync.open_ensemble(out)[40].sizes["replica"] >= 13
+                flagged = xr.open_zarr(out, group=f"N{n}", chunks=None).done.sum()
+                assert flagged == len(finished.replica) or "pool" in request
+        if before and "overwrite" not in request:
+            assert gpusync.open_ensemble(out)[40].sizes["replica"] >= before["replicas"]
 
         started_over = (
             scenario == "overwriting" and gpusync.open_ensemble(out).settings["model"] != "additive"
         )
         run(out, **request | ({"overwrite": False} if started_over else {}))
         assert_true_to_seed(out, after)
+        assert all(zarr.open_array(out / f"N{n}/done")[:].all() for n in after)
         assert not [*out.rglob("*.partial"), *out.glob(".*")]
     assert allowed > 12

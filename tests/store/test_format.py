@@ -39,7 +39,7 @@ def test_plain_xarray_reads_what_was_simulated(out, options):
     assert plain.merges.values.tolist() == [27, 63, 89]
     assert (plain.s_min[1:] == plain.s_max[:-1] + 1).all()
     fresh = simulate(90, 20, **ensemble.settings)
-    assert_same_bits(plain.drop_vars("done"), fresh)
+    assert all(np.array_equal(plain[name], fresh[name], equal_nan=True) for name in fresh)
     xr.testing.assert_identical(ensemble[90], fresh)
     assert set(xr.open_datatree(out, engine="zarr").children) == {"N40", "N90"}
 

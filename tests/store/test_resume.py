@@ -1,6 +1,7 @@
 """Continuing, extending and replacing a run."""
 
 import errno
+import fcntl
 import json
 import warnings
 
@@ -93,7 +94,7 @@ def test_a_group_copied_in_by_hand_is_not_taken_over(out, tmp_path):
 def test_a_newer_format_is_refused(out, cli):
     run(out)
     root = json.loads((out / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 2
+    root["attributes"]["format_version"] = 3
     (out / "zarr.json").write_text(json.dumps(root))
     before = files_of(out)
     for command in (
@@ -104,7 +105,7 @@ def test_a_newer_format_is_refused(out, cli):
     ):
         result = cli(*command, out)
         assert result.status == 2
-        assert "store format 2" in result.stderr
+        assert "store format 3" in result.stderr
         assert "Upgrade gpusync" in result.stderr
     assert files_of(out) == before
 
@@ -139,7 +140,7 @@ def test_a_file_system_without_locks_gets_a_warning(out, monkeypatch):
     def unsupported(*arguments):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
-    monkeypatch.setattr(lock.fcntl, "flock", unsupported)
+    monkeypatch.setattr(fcntl, "flock", unsupported)
     with pytest.warns(RuntimeWarning, match="has no locks"):
         run(out)
     assert_true_to_seed(out, {40: 20})

@@ -50,14 +50,22 @@ def assert_same_bits(first, second):
         assert first[name].values.tobytes() == second[name].values.tobytes(), name
 
 
+def pooled(result, pool):
+    """What pooling must give, from the counts of single replicas."""
+    if pool is None:
+        return result
+    blocks = (result.replica // pool).rename("block")
+    return result.drop_vars("counts").assign(pooled_counts=result.counts.groupby(blocks).sum())
+
+
 def assert_true_to_seed(path, done=None):
     """Each finished replica equals that of one uninterrupted run. `done` counts them by N."""
     ensemble = gpusync.open_ensemble(path)
     for n, stored in ensemble.items():
         finished = stored.replica.values
         if len(finished):
-            fresh = simulate(n, finished[-1] + 1, **ensemble.settings)
-            assert_same_bits(stored, fresh.sel(replica=finished))
+            fresh = simulate(n, finished[-1] + 1, **ensemble.settings | {"pool": None})
+            assert_same_bits(stored, pooled(fresh.sel(replica=finished), stored.attrs.get("pool")))
     if done is not None:
         assert {n: stored.sizes["replica"] for n, stored in ensemble.items()} == done
 

@@ -79,7 +79,7 @@ def driver_for(rule: Any) -> Any:
                 offset = run(job, cursor, replica, offset)
                 if is_due(job, cursor.snapshot, cursor.merges):
                     small, listed = replica.cumulative, replica.listed[: now.length]
-                    record(job, out, cursor.row, cursor.snapshot, small, listed, now.held)
+                    record(job, out, cursor.row, cursor.snapshot, small, listed, now.held, 0.0)
                     cursor.snapshot += 1
             cursor.counter += BLOCK
             budget -= BLOCK

@@ -3,6 +3,7 @@
 import importlib
 import platform
 from functools import partial
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,11 @@ import numpy as np
 from gpusync.engines import records
 from gpusync.engines.cpu.state import LANES, make_cursor
 from gpusync.engines.interface import Fetch, Tick
-from gpusync.engines.kernel_arguments import make_job, make_output
+from gpusync.engines.kernel_arguments import Output, make_job, output_layouts
 from gpusync.request.settings import Settings
 
 STEPS_PER_CALL = 2**22  # some tens of milliseconds
+_FIRST_STEPS = 2**16  # short calls come first, so that a probe can be short
 
 _FEWEST_IN_LANES = 4  # with fewer, running them one by one is faster than leaving lanes idle
 _SMALL_N = 2**16  # below this, not by enough to be worth compiling a second kernel
@@ -24,7 +26,7 @@ _BYTES_AN_OSCILLATOR = {"list": 4 / 50, "pool": 9 / 50, "array": 16}
 
 
 class CpuEngine:
-    backend = "cpu"
+    backend, lockstep = "cpu", False
 
     @property
     def device(self) -> str:
@@ -49,11 +51,12 @@ class CpuEngine:
             f"gpusync.engines.cpu.{_module_for(settings, n, len(replicas))}"
         )
         job = make_job(settings, n, replicas)
-        out = make_output(settings, n, len(replicas), np.zeros)
+        out = Output(*starmap(np.zeros, output_layouts(settings, n, replicas).values()))
         cursor, state = make_cursor(), kernel.make_state(n)
-        reported = 0
+        budget, reported = min(_FIRST_STEPS, STEPS_PER_CALL), 0
         while cursor["row"] < len(replicas):
-            kernel.advance(job, out, cursor, state, STEPS_PER_CALL)
+            kernel.advance(job, out, cursor, state, budget)
+            budget = min(2 * budget, STEPS_PER_CALL)
             merges = int(cursor["row"] * job.merges[-1] + cursor["merges"])
             tick(merges - reported)
             reported = merges

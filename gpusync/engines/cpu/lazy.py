@@ -91,8 +91,7 @@ def _record_due(job: Job, out: Output, cursor: Any, replica: Any, t: float) -> N
     cursor.merges = job.n - 1 - now.others
     listed = replica.listed[: now.others - replica.cumulative[-1]]
     while is_due(job, cursor.snapshot, cursor.merges):
-        record(job, out, cursor.row, cursor.snapshot, replica.cumulative, listed, now.firer)
-        out.t[cursor.row, cursor.snapshot] = t
+        record(job, out, cursor.row, cursor.snapshot, replica.cumulative, listed, now.firer, t)
         cursor.snapshot += 1
 
 

@@ -84,13 +84,12 @@ def _reset(job: Job, lanes: Lanes, lane: int, running: bool) -> None:
     lanes.window[lane] = window_of(job, 1) if running else 0.0
 
 
-@subroutine
+@inline
 def _record_due(job: Job, out: Output, lanes: Lanes, lane: int, row: int) -> None:
     others, firer, snapshot = lanes.others[lane], np.int64(lanes.firer[lane]), lanes.snapshot[lane]
     listed = lanes.listed[lane, : others - lanes.cumulative[-1, lane]]
     while is_due(job, snapshot, job.n - 1 - others):
-        record(job, out, row, snapshot, lanes.cumulative[:, lane], listed, firer)
-        out.t[row, snapshot] = lanes.t[lane]
+        record(job, out, row, snapshot, lanes.cumulative[:, lane], listed, firer, lanes.t[lane])
         snapshot += 1
     lanes.snapshot[lane] = snapshot
     if snapshot < len(job.merges):
@@ -157,7 +156,7 @@ def _prefetch_listed(lanes: Lanes) -> None:
             prefetch(lanes.listed, lane * lanes.listed.shape[1] + index)
 
 
-@subroutine
+@inline
 def _run(job: Job, lanes: Lanes, step: int) -> tuple[int, int]:
     """Step to the end of the block of draws or to a snapshot. Returns where, and the lanes due."""
     align_stack()

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gpusync.engines.cpu.jit import inline, subroutine
+from gpusync.engines.cpu.jit import inline
 from gpusync.engines.kernel_arguments import Job, Output
 
 
-@subroutine
+@inline
 def record(
     job: Job,
     out: Output,
@@ -17,36 +17,65 @@ def record(
     cumulative: np.ndarray,
     listed: np.ndarray,
     held: int,
+    t: float,
 ) -> None:
     """Record small clusters given as cumulative counts, a list of others, and one held apart.
 
     Sizes of 0 are empty slots. The sums run in that order, which the bits depend on.
     """
-    counts = out.counts[row, snapshot]
-    sums = (0, 0.0, 0.0, 0.0)
-    smaller = 0
-    for index in range(len(cumulative)):
-        sums = _tally(job, counts, sums, index + 1, cumulative[index] - smaller)
-        smaller = cumulative[index]
-    for index in range(len(listed)):
-        sums = _tally(job, counts, sums, np.int64(listed[index]), 1)
-    largest, squares, cubes, fourth_powers = _tally(job, counts, sums, held, 1)
-    out.largest[row, snapshot] = largest
-    out.moment[row, snapshot, 0] = squares
-    out.moment[row, snapshot, 1] = cubes
-    out.moment[row, snapshot, 2] = fourth_powers
+    if len(out.t):
+        out.t[row, snapshot] = t
+    if len(out.counts):
+        _count(job, out.counts[row, snapshot], cumulative, listed, held)
+    if len(out.pooled_counts):
+        block = ((job.first_replica + row) >> job.pool_shift) - (
+            job.first_replica >> job.pool_shift
+        )
+        _count(job, out.pooled_counts[block, snapshot], cumulative, listed, held)
+    if len(out.largest) or len(out.moment):
+        largest, squares, cubes, fourth_powers = _sums(cumulative, listed, held)
+        if len(out.largest):
+            out.largest[row, snapshot] = largest
+        if len(out.moment):
+            out.moment[row, snapshot, 0] = squares
+            out.moment[row, snapshot, 1] = cubes
+            out.moment[row, snapshot, 2] = fourth_powers
 
 
 @inline
-def _tally(job: Job, counts: np.ndarray, sums: Any, size: int, clusters: int) -> Any:
-    if size == 0 or clusters == 0:
-        return sums
-    counts[np.uint64(_bin_of(job, size))] += clusters
+def _count(job: Job, counts: Any, cumulative: np.ndarray, listed: np.ndarray, held: int) -> None:
+    smaller = 0
+    for index in range(min(len(cumulative), job.n)):
+        counts[np.uint64(job.bin_of_size[index + 1])] += cumulative[index] - smaller
+        smaller = cumulative[index]
+    for index in range(len(listed)):
+        counts[np.uint64(_bin_of(job, np.int64(listed[index])))] += listed[index] > 0
+    counts[np.uint64(_bin_of(job, held))] += held > 0
+
+
+@inline
+def _sums(cumulative: np.ndarray, listed: np.ndarray, held: int) -> Any:
+    # The small sizes' sums stay below 2^53, so integers give the bits that floats would.
+    largest = squares = cubes = fourth_powers = smaller = 0
+    for index in range(len(cumulative)):
+        size, clusters = index + 1, cumulative[index] - smaller
+        smaller = cumulative[index]
+        largest = max(largest, size * (clusters > 0))
+        squares += clusters * size**2
+        cubes += clusters * size**3
+        fourth_powers += clusters * size**4
+    sums = largest, np.float64(squares), np.float64(cubes), np.float64(fourth_powers)
+    for index in range(len(listed)):
+        sums = _with_cluster(sums, np.int64(listed[index]))
+    return _with_cluster(sums, held)
+
+
+@inline
+def _with_cluster(sums: Any, size: int) -> Any:
     largest, squares, cubes, fourth_powers = sums
     s = np.float64(size)
-    square = np.float64(clusters) * (s * s)
-    cube = square * s
-    return max(largest, size), squares + square, cubes + cube, fourth_powers + cube * s
+    cube = s * s * s
+    return max(largest, size), squares + s * s, cubes + cube, fourth_powers + cube * s
 
 
 @inline

@@ -104,8 +104,7 @@ def _record_due(job: Job, out: Output, cursor: Any, replica: Any) -> None:
     sizes = replica.sizes[: now.others]
     while is_due(job, cursor.snapshot, cursor.merges):
         snapshot = cursor.snapshot
-        record(job, out, row, snapshot, sizes[:0], sizes, now.firer)
-        out.t[row, snapshot] = now.t
+        record(job, out, row, snapshot, sizes[:0], sizes, now.firer, now.t)
         if len(out.voltage):
             out.cluster_size[row, snapshot, -1] = now.firer  # at voltage 0, as the output starts
             for cluster in range(now.others):

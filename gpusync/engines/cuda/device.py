@@ -1,12 +1,26 @@
-"""One GPU. Every call into CuPy after discovery is here."""
+"""One GPU. Every call into CuPy after discovery is here, on two threads of the device's own.
 
-import contextlib
-from collections.abc import Iterator
-from typing import Any
+Making a device current opens it, and so does going back to the one before, which is GPU 0 on a new
+thread. These threads never go back, and the caller's thread is never touched.
+"""
+
+import threading
+import traceback
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gpusync.engines.cuda import sources
+
+Result = TypeVar("Result")
+
+_ALLOCATION_FAILED = 2  # cudaErrorMemoryAllocation
+
+
+class DeviceFullError(Exception):
+    pass
 
 
 class Device:
@@ -14,39 +28,52 @@ class Device:
         self._cupy, self._index = cupy, index
         properties = cupy.cuda.runtime.getDeviceProperties(index)
         self.name = f"GPU {index} ({properties['name'].decode(errors='replace')})"
+        self.architecture = 10 * properties["major"] + properties["minor"]
         self.multiprocessors = properties["multiProcessorCount"]
         self.resident_threads = self.multiprocessors * properties["maxThreadsPerMultiProcessor"]
-        self.out_of_memory = cupy.cuda.memory.OutOfMemoryError
         self._kernels: dict[str, Any] = {}
-        with cupy.cuda.Device(index):
-            # Non-blocking, so that one batch is copied back while the next one runs.
-            self._compute = cupy.cuda.Stream(non_blocking=True)
-            self._copy = cupy.cuda.Stream(non_blocking=True)
+        self._own, self._busy = threading.local(), threading.Lock()
+        # Two, so that one batch is copied back while the next one runs.
+        self._computer = ThreadPoolExecutor(1, "gpusync-launch")
+        self._copier = ThreadPoolExecutor(1, "gpusync-copy")
 
-    @contextlib.contextmanager
-    def computing(self) -> Iterator[None]:
-        """Makes the device and its stream current for this thread, as the calls below need."""
-        # A new Device object each time: CuPy's cannot be shared between threads.
-        with self._cupy.cuda.Device(self._index), self._compute:
-            yield
+    def computing(self, work: Callable[[], Result]) -> Result:
+        """The methods below need to be called from in here, or from `copying`."""
+        with self._busy:
+            return self._computer.submit(self._with_own_stream, work).result()
 
-    @contextlib.contextmanager
-    def copying(self) -> Iterator[None]:
-        with self._cupy.cuda.Device(self._index), self._copy:
-            yield
+    def copying(self, work: Callable[[], Result]) -> Result:
+        return self._copier.submit(self._with_own_stream, work).result()
+
+    def discard(self, arrays: dict[str, Any]) -> None:
+        """Freeing waits for any kernel that runs, so it takes its turn between batches."""
+        freed = self._computer.submit(arrays.clear)
+        if not self._busy.locked():
+            freed.result()
 
     def free_bytes(self) -> int:
-        pooled = self._cupy.get_default_memory_pool().free_bytes()
-        return self._cupy.cuda.runtime.memGetInfo()[0] + pooled
+        return self._cupy.cuda.runtime.memGetInfo()[0]
 
-    def zeros(self, shape: tuple[int, ...], dtype: str) -> Any:
-        return self._cupy.zeros(shape, dtype)
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        """Straight from the driver. CuPy's pool would split its blocks, and keep them after."""
+        cuda = self._cupy.cuda
+        try:
+            with cuda.using_allocator(lambda size: cuda.MemoryPointer(cuda.Memory(size), 0)):
+                return self._cupy.empty(shape, dtype)
+        except cuda.runtime.CUDARuntimeError as error:
+            if error.status == _ALLOCATION_FAILED:
+                raise DeviceFullError from None
+            raise
 
-    def empty(self, shape: tuple[int, ...], dtype: str) -> Any:
-        return self._cupy.empty(shape, dtype)
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        array = self.empty(shape, dtype)
+        array.data.memset_async(0, array.nbytes)
+        return array
 
     def upload(self, values: np.ndarray) -> Any:
-        return self._cupy.asarray(values)
+        array = self.empty(values.shape, values.dtype)
+        array.set(values)
+        return array
 
     def download(self, array: Any) -> np.ndarray:
         """Waits for all earlier work on the current stream."""
@@ -57,3 +84,13 @@ class Device:
             module = self._cupy.RawModule(code=sources.source_of(name), options=sources.OPTIONS)
             self._kernels[name] = module.get_function(sources.ENTRY_POINT)
         return self._kernels[name]
+
+    def _with_own_stream(self, work: Callable[[], Result]) -> Result:
+        if not hasattr(self._own, "stream"):
+            self._cupy.cuda.Device(self._index).use()
+            self._own.stream = self._cupy.cuda.Stream(non_blocking=True).use()
+        try:
+            return work()
+        except BaseException as error:
+            traceback.clear_frames(error.__traceback__)  # frees their arrays, here and now
+            raise

@@ -1,9 +1,12 @@
 """Find out whether CuPy, a driver and NVRTC are there, and say in one line what is not."""
 
 import contextlib
-import importlib
+import importlib.util
+import os
+import sys
 from collections.abc import Iterator
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from gpusync.errors import BackendError
@@ -20,6 +23,12 @@ def installed_wheels() -> dict[str, str]:
     return found
 
 
+def require_cupy_installed() -> None:
+    """Without the time that importing it takes."""
+    if "cupy" not in sys.modules and importlib.util.find_spec("cupy") is None:
+        import_cupy()
+
+
 def import_cupy() -> Any:
     if len(wheels := installed_wheels()) > 1:
         raise BackendError(
@@ -32,12 +41,34 @@ def import_cupy() -> Any:
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise BackendError(f"CuPy is not installed ({_INSTALL}).") from None
         cause = _one_line(error.__cause__ or error)
+        if isinstance(error, OSError) and error.filename and _is_on_way_to_cache(error.filename):
+            mend = "set CUPY_CACHE_DIR to a folder that you can write to"
+            raise BackendError(f"CuPy cannot make its cache folder ({cause}; {mend}).") from None
         raise BackendError(f"CuPy cannot be imported ({cause}; {_INSTALL}).") from None
+
+
+def _is_on_way_to_cache(folder: str) -> bool:
+    cache = Path(os.environ.get("CUPY_CACHE_DIR", "~/.cupy/kernel_cache")).expanduser()
+    return cache.is_relative_to(folder)
+
+
+def _nvrtc() -> Any:
+    return importlib.import_module("cupy_backends.cuda.libs.nvrtc")
+
+
+def require_compiler_for(device: str, architecture: int) -> None:
+    oldest, major = min(_nvrtc().getSupportedArchs()), nvrtc_version()[0]
+    if architecture < oldest:
+        mend = "Uninstall cupy-cuda13x and install gpusync's cuda12 extra: your driver runs it too."
+        raise BackendError(
+            f"{device} is sm_{architecture}, and NVRTC {major} compiles only for sm_{oldest} and "
+            f"later. {mend if major > 12 else 'It is too old for gpusync.'}"
+        )
 
 
 def nvrtc_version() -> tuple[int, int]:
     try:
-        return importlib.import_module("cupy_backends.cuda.libs.nvrtc").getVersion()
+        return _nvrtc().getVersion()
     except Exception as error:
         raise BackendError(
             f"NVRTC, which compiles the kernels, is missing ({_one_line(error)}; {_INSTALL})."

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from gpusync.engines import machine, records
-from gpusync.engines.cuda.device import Device
+from gpusync.engines.cuda.device import Device, DeviceFullError
 from gpusync.engines.cuda.discovery import failures_explained
 from gpusync.engines.cuda.geometry import CURSOR_FIELDS, Geometry, geometry_of
 from gpusync.engines.interface import Fetch, Tick
-from gpusync.engines.kernel_arguments import Job, Output, make_job, make_output
+from gpusync.engines.kernel_arguments import Job, make_job, output_layouts
 from gpusync.errors import BackendError
 from gpusync.request.settings import Settings
 
@@ -18,20 +18,23 @@ from gpusync.request.settings import Settings
 FIRST_BUDGET, MAX_BUDGET = 2**8, 2**18
 _LAUNCH_SECONDS = 0.1
 
+_NULL = np.uint64(0)  # in the place of an array that is not recorded
+
 _DEVICE_SHARE = 0.8
 _HOST_SHARE = 1 / 16  # for one batch's records: each GPU has two, and there may be several GPUs
 
 
 class CudaEngine:
-    backend = "cuda"
+    backend, lockstep = "cuda", True
 
     def __init__(self, gpu: Device) -> None:
         self._gpu, self.device = gpu, gpu.name
 
     def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
         """Enough to fill the device, as far as its memory and the host's allow."""
-        with failures_explained(self.device), self._gpu.computing():
-            geometry, free = self._geometry(settings, n), self._gpu.free_bytes()
+        with failures_explained(self.device):
+            geometry = self._gpu.computing(lambda: self._geometry(settings, n))
+            free = self._gpu.computing(self._gpu.free_bytes)
         recorded = records.replica_bytes(settings, n)
         if geometry.replica_bytes + recorded > free:
             raise self._too_large(n)
@@ -48,39 +51,45 @@ class CudaEngine:
         return 8 * len(CURSOR_FIELDS) * replicas
 
     def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
-        with failures_explained(self.device), self._gpu.computing():
+        with failures_explained(self.device):
             try:
-                out = self._simulate(settings, n, replicas, tick)
-            except self._gpu.out_of_memory:
-                out = None  # retried below: in here, the traceback still holds the memory
-        if out is None:
-            return self._compute_in_halves(settings, n, replicas, tick)
-        on_device = {name: getattr(out, name) for name in records.fields(settings, n)}
+                on_device = self._gpu.computing(lambda: self._simulate(settings, n, replicas, tick))
+            except DeviceFullError:
+                return self._compute_in_halves(settings, n, replicas, tick)
+
+        def download() -> records.Records:
+            return {name: self._gpu.download(array) for name, array in on_device.items()}
 
         def fetch() -> records.Records:
-            with failures_explained(self.device), self._gpu.copying():
-                raw = {name: self._gpu.download(on_device.pop(name)) for name in list(on_device)}
-            return records.finish(raw, settings, n)
+            with failures_explained(self.device):
+                try:
+                    return records.finish(self._gpu.copying(download), settings, n)
+                finally:
+                    self._gpu.discard(on_device)
 
         return fetch
 
     def _compute_in_halves(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
-        middle = len(replicas) // 2
+        middle, fields = len(replicas) // 2, records.fields(settings, n)
         if middle == 0:
-            raise self._too_large(n)
-        first = self.compute(settings, n, replicas[:middle], tick)()
-        second = self.compute(settings, n, replicas[middle:], tick)()
-        return lambda: {name: np.concatenate([first[name], second[name]]) for name in first}
+            raise self._too_large(n) from None
+        whole = {
+            name: np.zeros((len(field.rows_of(replicas)), *field.shape), field.dtype)
+            for name, field in fields.items()
+        }
+        for half in replicas[:middle], replicas[middle:]:
+            records.gather(whole, replicas, self.compute(settings, n, half, tick)(), half, fields)
+        return lambda: whole
 
-    def _simulate(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Output:
+    def _simulate(self, settings: Settings, n: int, replicas: range, tick: Tick) -> dict[str, Any]:
         gpu, job, rows = self._gpu, make_job(settings, n, replicas), len(replicas)
         kernel, geometry = gpu.kernel(settings.kernel.name), self._geometry(settings, n)
-        out = make_output(settings, n, rows, gpu.zeros)
+        layouts = output_layouts(settings, n, replicas)
+        out = {name: gpu.zeros(*layouts[name]) for name in records.fields(settings, n)}
         cursors = gpu.zeros((len(CURSOR_FIELDS), rows), "int64")
         arguments = (
             *self._job_arguments(job),
-            *out,
-            np.int32(settings.record_voltages),
+            *(out.get(name, _NULL) for name in layouts),
             cursors,
             gpu.empty((rows * geometry.integers,), "int32"),
             gpu.empty((rows * geometry.reals,), "float64"),
@@ -98,7 +107,7 @@ class CudaEngine:
             merges = int(np.minimum(cursor["merges"], job.merges[-1]).sum())
             tick(merges - reported)
             reported = merges
-            if (cursor["snapshot"] == len(job.merges)).all():
+            if (cursor["snapshot"] >= len(job.merges)).all():
                 return out
 
     def _job_arguments(self, job: Job) -> tuple[Any, ...]:
@@ -109,6 +118,7 @@ class CudaEngine:
             np.int32(job.n),
             np.int32(job.first_replica),
             np.int32(job.replicas),
+            np.int32(job.pool_shift),
             np.float64(job.window_unit),
             np.int32(job.window_size_cap),
             np.float64(job.leak),

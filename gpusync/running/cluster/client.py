@@ -1,115 +1,182 @@
 """Hand whole chunks to workers, a bounded number at a time."""
 
 import contextlib
-import itertools
 import logging
+import math
 import queue
 import time
-from collections.abc import Iterator
+import warnings
 from pathlib import Path
 from typing import Any
 
-from gpusync.errors import BackendError, GpusyncError
+from distributed import KilledWorker
+
+from gpusync.engines import cost
+from gpusync.errors import BackendError, GpusyncError, GpusyncWarning
 from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import ranges
 from gpusync.request.settings import Settings
 from gpusync.running import feasibility
 from gpusync.running.cluster import worker
+from gpusync.running.cluster.tasks import Backlog, Task
 from gpusync.running.plan import Pending
 from gpusync.running.progress import POLL_SECONDS, Progress
+from gpusync.store import provenance
 from gpusync.store.writer import Writer
 
 _log = logging.getLogger(__name__)
 
-TASKS_PER_THREAD = 3  # one running, and enough waiting that no thread ever idles
+TASKS_IN_FLIGHT = 3  # for each thread or GPU: one running, and enough waiting that it never idles
 _RECOUNT_SECONDS = 5.0
-
-Task = tuple[int, list[range]]
 
 
 class ClusterRunner:
-    def __init__(self, settings: Settings, backend: str, client: Any) -> None:
-        self._settings, self._client = settings, client
-        self._request: dict[str, Any] = {
-            "settings": {"n": settings.sizes, "replicas": settings.replicas, **settings.identity()},
-            "backend": backend,
-            "stream_version": STREAM_VERSION,
-        }
-        self._batch_sizes: dict[int, int] = {}
-        self.backend = self.device = self.description = ""
-
-    def check(self, pending: Pending, chunks: dict[int, int], store: Path, token: str) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        backend: str,
+        pending: Pending,
+        chunks: dict[int, int],
+        store: Path,
+        token: str,
+        client: Any,
+    ) -> None:
+        self._settings, self._pending, self._client = settings, pending, client
+        self._backlog = Backlog(pending, chunks)
+        self._threads: dict[str, int] = {}  # by each worker's address
+        self._crews: dict[str, dict[int, tuple[str, str, int]]] = {}  # back end, device, batch
+        self._running: dict[Any, tuple[Task, list[str] | None]] = {}
+        self.description = ""
         if not pending:
             return
-        self._request |= {"store": str(store.absolute()), "token": token}
-        if not self._client.nthreads():
+        if not client.nthreads():
             _log.info("Waiting for the cluster's first worker.")
-            self._client.wait_for_workers(1)
-        try:
-            reports = self._client.run(worker.report, self._request, chunks, on_error="return")
-        except Exception as error:
-            raise BackendError(_explained("The workers cannot take part", error)) from error
-        for address, report in reports.items():
-            if isinstance(report, BaseException):
-                raise BackendError(_explained(f"The worker {address} cannot take part", report))
-        found = list(reports.values())
-        self._batch_sizes = {n: min(report["batch_sizes"][n] for report in found) for n in pending}
-        self.backend = " and ".join(sorted({report["backend"] for report in found}))
-        self.device = "Dask workers with " + ", ".join(sorted({r["device"] for r in found}))
-        self.description = f"{self.backend} on {len(found)} {self.device}"
-        feasibility.warn_if_slow(self._settings, pending, self._threads())
+            client.wait_for_workers(1)
+        workers = max(1, len(client.nthreads()))
+        self._request: dict[str, Any] = {
+            "settings": {"n": settings.sizes, "replicas": settings.replicas, **settings.identity()},
+            "share": {n: math.ceil(ranges.count(pending[n]) / workers) for n in pending},
+            "chunks": chunks,
+            "backend": backend,
+            "stream_version": STREAM_VERSION,
+            "store": str(store.absolute()),
+            "token": token,
+            "sees_lock": True,
+        }
+        self._recount()
+        found = [crew for crews in self._crews.values() for crew in crews.values()]
+        self._backend = " and ".join(sorted({backend for backend, _, _ in found}))
+        self._device = "Dask workers with " + ", ".join(sorted({device for _, device, _ in found}))
+        self.description = f"{self._backend} on {len(self._crews)} {self._device}"
+        if backend == "auto":
+            self.description += ", as each of them chose for each N"
+        self._warn_if_slow()
 
-    def fill(self, pending: Pending, writer: Writer, progress: Progress) -> None:
+    def provenance(self) -> list[dict[str, Any]]:
+        return (
+            [provenance.entry(self._backend, self._device, self._pending)] if self._pending else []
+        )
+
+    def fill(self, writer: Writer, progress: Progress) -> None:
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        running: dict[Any, Task] = {}
-        tasks, limit, recount = self._tasks(pending, writer), 0, 0.0
+        recount = time.monotonic() + _RECOUNT_SECONDS
         try:
-            while True:
+            while self._running or self._backlog.sizes:
                 if time.monotonic() >= recount:  # workers come and go
-                    limit = TASKS_PER_THREAD * self._threads()
+                    self._recount()
                     recount = time.monotonic() + _RECOUNT_SECONDS
-                for task in itertools.islice(tasks, max(0, limit - len(running))):
-                    future = self._submit(*task)
-                    running[future] = task
+                while future := self._submit_next():
                     future.add_done_callback(ended.put)
-                if not running:
-                    writer.remove_partial_files()  # a worker may have died while writing
-                    return
                 with contextlib.suppress(queue.Empty):
-                    future = ended.get(timeout=POLL_SECONDS)
-                    future.result()
-                    n, parts = running.pop(future)
-                    for part in parts:
-                        writer.mark(n, part, done=True)
-                    progress.add(n, ranges.count(parts) * self._settings.merges(n)[-1])
+                    if (future := ended.get(timeout=POLL_SECONDS)) in self._running:
+                        n = self._running.pop(future)[0].n
+                        for start, stop, sums in future.result():
+                            writer.finish(n, range(start, stop), sums)
+                            progress.add(n, (stop - start) * self._settings.merges(n)[-1])
                 progress.refresh()
         except Exception as error:
             kept = "Finished replicas are kept, and the same command will continue."
             raise GpusyncError(f"{_explained('The cluster run stopped', error)} {kept}") from error
         finally:
             with contextlib.suppress(Exception):  # the scheduler may be what failed
-                self._client.cancel(list(running))
+                self._client.cancel(list(self._running))
 
-    def _submit(self, n: int, parts: list[range]) -> Any:
-        spans = [(part.start, part.stop) for part in parts]
-        return self._client.submit(worker.fill_chunks, self._request, n, spans, pure=False)
+    def _recount(self) -> None:
+        """Get to know new workers, and take back the tasks that only lost ones could run."""
+        threads = self._client.nthreads()
+        if new := sorted(threads.keys() - self._crews.keys()):
+            self._crews |= self._reports_of(new)
+        self._threads = {address: threads[address] for address in threads if address in self._crews}
+        for future, (task, allowed) in list(self._running.items()):
+            if allowed is not None and not any(address in threads for address in allowed):
+                self._client.cancel([future])
+                self._backlog.give_back(task)
+                del self._running[future]
 
-    def _tasks(self, pending: Pending, writer: Writer) -> Iterator[Task]:
-        """One chunk for a CPU thread, and as many as fill a GPU, but enough tasks for all."""
-        for n in sorted(pending, reverse=True):
-            chunk = writer.groups[n].extent.chunk
-            share = ranges.count(pending[n]) // max(1, len(self._client.nthreads()))
-            length = chunk * max(1, min(self._batch_sizes[n], share) // chunk)
-            pieces = ranges.by_chunk(pending[n], length)
-            for _, together in itertools.groupby(pieces, key=lambda piece: piece[0]):
-                yield n, [part for _, part in together]
+    def _reports_of(self, addresses: list[str]) -> dict[str, Any]:
+        request, is_first = self._request | {"sees_lock": False}, not self._crews
+        try:
+            reports = self._client.run(worker.report, request, workers=addresses, on_error="return")
+        except Exception as error:
+            if is_first:
+                raise BackendError(_explained("The workers cannot take part", error)) from error
+            return {}  # one left again at once
+        for address, report in list(reports.items()):
+            if isinstance(report, OSError) and not is_first:
+                del reports[address]
+            elif isinstance(report, BaseException):
+                raise BackendError(_explained(f"The worker {address} cannot take part", report))
+            elif self._request["sees_lock"] and not report["sees_lock"]:
+                self._request = self._request | {"sees_lock": False}
+                warnings.warn(
+                    f"The worker {address} does not see this machine's lock on the store. If this "
+                    "run is killed, its tasks go on until they end or the next run starts.",
+                    GpusyncWarning,
+                    stacklevel=2,
+                )
+        return {address: report["crews"] for address, report in reports.items()}
 
-    def _threads(self) -> int:
-        return max(1, sum(self._client.nthreads().values()))
+    def _submit_next(self) -> Any:
+        """GPUs and CPUs each get tasks of their own size, so neither holds the other back."""
+        for n in self._backlog.sizes:
+            gpus = [address for address in self._threads if self._crews[address][n][0] == "cuda"]
+            cpus = [address for address in self._threads if address not in gpus]
+            on_gpus = sum(task.on_gpu for task, _ in self._running.values())
+            if on_gpus < TASKS_IN_FLIGHT * len(gpus):
+                batch = min(self._crews[address][n][2] for address in gpus)
+                return self._submit(self._backlog.for_gpus(n, batch, len(gpus)), gpus)
+            if len(self._running) - on_gpus < TASKS_IN_FLIGHT * sum(self._threads[a] for a in cpus):
+                return self._submit(self._backlog.for_cpu(n), cpus if gpus else None)
+        return None
+
+    def _submit(self, task: Task, allowed: list[str] | None) -> Any:
+        spans = [(part.start, part.stop) for part in task.parts]
+        future = self._client.submit(
+            worker.fill_chunks, self._request, task.n, spans, workers=allowed, pure=False
+        )
+        self._running[future] = task, allowed
+        return future
+
+    def _warn_if_slow(self) -> None:
+        cores = sum(self._threads.values())
+        seconds = sum(
+            cost.seconds(self._settings, n) * math.ceil(ranges.count(parts) / cores)
+            for n, parts in self._pending.items()
+        )
+        where = feasibility.cores(cores) + ", if their GPUs did not help" * (
+            "cuda" in self._backend
+        )
+        feasibility.warn_if_slow(self._settings, max(self._pending), seconds, where)
 
 
 def _explained(what: str, error: BaseException) -> str:
     if isinstance(error, GpusyncError):
         return f"{what}: {error}"
+    if isinstance(error, KilledWorker):
+        return (
+            f"{what}: {error.allowed_failures + 1} workers died while they held one task, which is "
+            "Dask's limit (distributed.scheduler.allowed-failures). The usual causes are a memory "
+            "limit and a job's wall time: see the workers' logs."
+        )
     mend = "Check that the scheduler runs, and that every worker has this gpusync installed."
     return f"{what}: {type(error).__name__}: {str(error).rstrip('.')}. {mend}"

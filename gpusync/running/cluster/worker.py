@@ -4,55 +4,69 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable
-from functools import lru_cache, partial
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gpusync.engines import backends
-from gpusync.engines.interface import Engine
+import numpy as np
+
+from gpusync.engines.records import POOLED
 from gpusync.errors import BackendError
 from gpusync.models.streams import STREAM_VERSION
+from gpusync.request import ranges
 from gpusync.request.placement import Placement
-from gpusync.request.settings import Settings, make_settings
-from gpusync.running import feasibility, plan
+from gpusync.request.settings import make_settings
+from gpusync.running import choice, feasibility
+from gpusync.running.plan import Crew
 from gpusync.store import lock, manifest
 from gpusync.store.group import Group
 from gpusync.store.writer import write_errors
 
 _CHECK_SECONDS = 0.5
-_choosing, _using_gpu = threading.Lock(), threading.Lock()
+_REMEMBERED_RUNS = 4
+_using_gpu = threading.Lock()
+_crews: dict[str, dict[int, Crew]] = {}  # by the run's token
+
+Written = list[tuple[int, int, np.ndarray | None]]  # first replica, stop, and any pooled counts
 
 
-def report(request: dict[str, Any], chunks: dict[int, int]) -> dict[str, Any]:
+def report(request: dict[str, Any], dask_worker: Any = None) -> dict[str, Any]:
     """Raises if this worker cannot take part."""
-    engine = _ready_engine(request)
-    settings = make_settings(**request["settings"])
-    feasibility.check_memory(settings, {n: [range(chunks[n])] for n in chunks}, chunks, [engine])
+    crews = _ready_crews(request, dask_worker.state.nthreads if dask_worker else 1)
+    for crew in crews.values():
+        feasibility.check_memory(crew, [range(crew.chunk)])
     return {
-        "backend": engine.backend,
-        "device": engine.device,
-        "batch_sizes": {n: engine.batch_size(settings, n, chunks[n]) for n in chunks},
+        "crews": {n: (crew.backend, crew.device, crew.length) for n, crew in crews.items()},
+        "sees_lock": lock.is_held_by(Path(request["store"]), request["token"]),
     }
 
 
-def fill_chunks(request: dict[str, Any], n: int, spans: list[tuple[int, int]]) -> None:
+def fill_chunks(request: dict[str, Any], n: int, spans: list[tuple[int, int]]) -> Written:
     """Compute and write those replicas, on one thread. No other task shares their chunks."""
-    engine, store = _ready_engine(request), Path(request["store"])
-    group = Group(store, manifest.require(store), n)
-    pending, chunks = {n: [range(*span) for span in spans]}, {n: group.extent.chunk}
+    crew, store = _ready_crews(request, 1)[n], Path(request["store"])
+    (engine,), group = crew.engines, Group(store, manifest.require(store), n)
     tick = _now_and_then(partial(_require_live_run, request))
     # Tasks take turns on a GPU, so one copies back and writes while the next one computes.
-    turn = _using_gpu if engine.backend == "cuda" else contextlib.nullcontext()
-    for batch in plan.batches(group.settings, pending, chunks, [engine]):
+    turn = _using_gpu if engine.lockstep else contextlib.nullcontext()
+    written: Written = []
+    for batch in crew.batches([range(*span) for span in spans]):
         with turn:
-            fetch = engine.compute(group.settings, n, batch.replicas, tick)
+            fetch = engine.compute(crew.settings, n, batch.replicas, tick)
         records = fetch()
-        _require_live_run(request)
         with write_errors(store):
-            group.write(batch.replicas, records)
+            for _, part in ranges.by_chunk([batch.replicas], crew.chunk):
+                _require_live_run(request)
+                rows = ranges.within(part, batch.replicas.start)
+                for name in group.by_replica:
+                    group.write(name, part, records[name][rows])
+        written.append((batch.replicas.start, batch.replicas.stop, records.get(POOLED)))
+    with write_errors(store):
+        group.sync()
+    return written
 
 
-def _ready_engine(request: dict[str, Any]) -> Engine:
+def _ready_crews(request: dict[str, Any], threads: int) -> dict[int, Crew]:
     """Every task checks too, since workers may join at any time."""
     if request["stream_version"] != STREAM_VERSION:
         raise BackendError(
@@ -60,18 +74,29 @@ def _ready_engine(request: dict[str, Any]) -> Engine:
             "Install the same gpusync on both."
         )
     _require_live_run(request)
-    with _choosing:
-        return _engine(request["backend"], make_settings(**request["settings"]))
+    if (crews := _crews.get(request["token"])) is None:
+        with _using_gpu:  # batches are sized once, while no task holds the device's memory
+            crews = _crews.get(request["token"]) or _choose(request, threads)
+            _crews[request["token"]] = crews
+            for token in list(_crews)[:-_REMEMBERED_RUNS]:
+                del _crews[token]
+    return crews
 
 
-@lru_cache(maxsize=4)
-def _engine(backend: str, settings: Settings) -> Engine:
-    return backends.choose(Placement(backend, threads=1), settings).engines[0]
+def _choose(request: dict[str, Any], threads: int) -> dict[int, Crew]:
+    placement, settings = (
+        Placement(request["backend"], threads),
+        make_settings(**request["settings"]),
+    )
+    share = {n: [range(count)] for n, count in request["share"].items()}
+    crews = choice.choose(placement, settings, share, request["chunks"]).crews
+    return {n: replace(crew, engines=crew.engines[:1]) for n, crew in crews.items()}
 
 
 def _require_live_run(request: dict[str, Any]) -> None:
     """The token goes with the client's lock, so a task that outlives its run writes nothing."""
-    if not lock.is_held_by(Path(request["store"]), request["token"]):
+    is_live = lock.is_held_by if request["sees_lock"] else lock.bears_token
+    if not is_live(Path(request["store"]), request["token"]):
         raise BackendError(
             f"it does not see this run's store at {request['store']!r}. "
             "Put --out on a file system that all workers mount at the same path."

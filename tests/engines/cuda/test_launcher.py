@@ -1,6 +1,5 @@
-"""Batches, memory, overlap and devices, on the stand-in."""
+"""Batches, memory, overlap and devices, through real CuPy on the stand-in."""
 
-import inspect
 import threading
 
 import numpy as np
@@ -9,15 +8,18 @@ from support.engines import assert_cuda_equals_cpu, cuda_engine
 from support.runs import assert_same_bits, assert_true_to_seed, run, simulate
 
 import gpusync
+from gpusync.engines import self_check
 from gpusync.engines.cuda import engine
+from gpusync.engines.cuda.geometry import CURSOR_FIELDS
 from gpusync.request.settings import make_settings
+from gpusync.running.plan import Crew
 
 
 @pytest.mark.parametrize("chunk", [8, 2048])
 def test_batches_fill_the_device_whatever_the_chunk_size(stand_in, out, chunk, monkeypatch):
     monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", chunk)
     run(out, replicas=1024, backend="cuda")
-    assert stand_in.launches[-1].grid * stand_in.launches[-1].block == 512
+    assert stand_in.launcher.launches[-1].grid * stand_in.launcher.launches[-1].block == 512
     assert_true_to_seed(out, {40: 1024})
 
 
@@ -30,7 +32,7 @@ def test_batches_follow_free_device_memory(stand_in):
 
 
 def test_out_of_memory_leads_to_smaller_batches(stand_in):
-    stand_in.memory = 200_000  # while it reports far more
+    stand_in.memory, stand_in.reported_memory = 200_000, 2**30
     assert_same_bits(simulate(300, 150, backend="cuda"), simulate(300, 150))
     assert stand_in.failed_allocations >= 3
 
@@ -55,26 +57,30 @@ def test_copying_back_overlaps_the_next_launch(stand_in, out, monkeypatch):
     held_streams = []
 
     def hold_the_first_copy():
-        if threading.current_thread().name.startswith("gpusync-save") and not copying.is_set():
-            held_streams.append(stand_in.current[1])
+        is_copier = threading.current_thread().name.startswith("gpusync-copy")
+        if is_copier and stand_in.launcher.launches[-1].grid == 4 and not copying.is_set():
+            held_streams.append(stand_in.copying_on)
             copying.set()
             launched_meanwhile.wait(60)
 
     def launch_during_that_copy():
-        if sum(launch.grid == 4 for launch in stand_in.launches) == 2:
+        if sum(launch.grid == 4 for launch in stand_in.launcher.launches) == 2:
             assert copying.wait(60)
             launched_meanwhile.set()
 
-    stand_in.before_download, stand_in.before_launch = hold_the_first_copy, launch_during_that_copy
+    stand_in.before_download, stand_in.launcher.before_launch = (
+        hold_the_first_copy,
+        launch_during_that_copy,
+    )
     run(out, n=10, replicas=1024, backend="cuda")
     assert launched_meanwhile.is_set()
-    assert held_streams[0] is not stand_in.launches[-1].stream
+    assert held_streams[0] != stand_in.launcher.launches[-1].stream
 
 
 def test_several_gpus_share_the_work(stand_in, out):
     stand_in.devices = 3
     ensemble = run(out, n=1000, replicas=600, backend="auto", device="0,2")
-    assert {launch.device for launch in stand_in.launches if launch.grid > 1} == {0, 2}
+    assert {launch.device for launch in stand_in.launcher.launches if launch.grid > 1} == {0, 2}
     assert "GPU 2 (host stand-in)" in ensemble.provenance[0]["device"]
     assert_true_to_seed(out, {1000: 600})
 
@@ -96,18 +102,60 @@ def test_the_stand_in_refuses_wrong_arguments(stand_in, monkeypatch, spoil):
         assert_cuda_equals_cpu(10, 2)
 
 
-def test_the_real_cupy_has_what_the_stand_in_imitates(stand_in):
+def test_only_the_device_in_use_is_opened(stand_in, out):
+    stand_in.devices, stand_in.held_by_others = 2, {0}
+    stand_in.memory, stand_in.reported_memory = 60_000, 2**30  # so that errors are passed on too
+    run(out, n=300, replicas=150, backend="auto", device=1)
+    assert stand_in.opened == {1}
+    assert stand_in.failed_allocations
+    assert_true_to_seed(out, {300: 150})
+
+
+@pytest.mark.parametrize("device", [0, 1, 2])
+def test_each_device_gets_code_for_its_own_architecture(stand_in, device):
+    stand_in.devices = 3
+    assert_same_bits(simulate(30, 5, backend="auto", device=device), simulate(30, 5))
+
+
+def finish_at_once(launch, arguments):
+    """In place of a kernel, where only the memory matters."""
+    cursors = arguments[-5].reshape(len(CURSOR_FIELDS), -1)
+    cursors[CURSOR_FIELDS.index("snapshot")] = 10**4
+
+
+def test_a_tight_device_never_runs_out_and_keeps_nothing(stand_in, monkeypatch):
     import cupy
 
-    for space in "runtime", "memory":
-        for name in vars(getattr(stand_in.cuda, space)):
-            assert hasattr(getattr(cupy.cuda, space), name)
-    for context in cupy.cuda.Device, cupy.cuda.Stream:
-        assert hasattr(context, "__enter__")
-    for allocate in cupy.zeros, cupy.empty:
-        assert list(inspect.signature(allocate).parameters)[:2] == ["shape", "dtype"]
-    assert "non_blocking" in cupy.cuda.Stream.__doc__
-    assert "shared_mem" in cupy.RawKernel.__call__.__doc__
-    assert hasattr(cupy.RawKernel, "shared_size_bytes")
-    assert hasattr(type(cupy.get_default_memory_pool()), "free_bytes")
-    assert hasattr(cupy.RawModule, "get_function")
+    monkeypatch.setattr(self_check, "against_cpu", lambda *arguments: None)
+    stand_in.memory, stand_in.multiprocessors, stand_in.threads_each = 2 * 10**9, 108, 2048
+    stand_in.launcher.run = finish_at_once
+    simulate(10**6, 20_000, backend="cuda", p="0.5,1")
+    assert len(stand_in.launcher.launches) == 3
+    assert stand_in.failed_allocations == 0
+    assert not stand_in.allocations
+    assert cupy.get_default_memory_pool().total_bytes() == 0
+
+
+def test_what_is_not_recorded_is_not_on_the_device(stand_in):
+    sizes = []
+    stand_in.launcher.before_launch = lambda: sizes.append(stand_in.used(0))
+    assert_cuda_equals_cpu(200, 64, record="t")
+    assert max(sizes) < 64 * 600
+    assert_cuda_equals_cpu(200, 64)
+    assert max(sizes) > 64 * 6000
+
+
+def test_halved_batches_share_a_block(stand_in):
+    stand_in.memory, stand_in.reported_memory = 100_000, 2**30
+    options = {"pool": 64, "p": "0:1:0.05"}
+    assert_same_bits(simulate(300, 150, backend="cuda", **options), simulate(300, 150, **options))
+    assert stand_in.failed_allocations
+
+
+@pytest.mark.parametrize(
+    ("replicas", "gpus", "batches"),
+    [(5000, 2, [2500] * 2), (100_000, 1, [50_000] * 2), (89_142, 1, [89_142])],
+)
+def test_no_round_is_nearly_empty(stand_in, replicas, gpus, batches):
+    crew = Crew(make_settings(n=128_000, replicas=1), 128_000, 256, [cuda_engine()] * gpus, 89_142)
+    assert [len(batch.replicas) for batch in crew.batches([range(replicas)])] == batches

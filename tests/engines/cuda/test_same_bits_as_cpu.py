@@ -60,3 +60,13 @@ def test_a_store_begun_on_the_cpu_is_extended_on_cuda_and_back(out):
     ensemble = run(out, replicas=50)
     assert [entry["backend"] for entry in ensemble.provenance] == ["cpu", "cuda", "cpu"]
     assert_true_to_seed(out, {40: 50, 70: 43})
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize(
+    "options",
+    [{"pool": 1}, {"pool": 4}, {"pool": 2**30}, {"record": "largest"}, {"record": "moment,counts"}],
+    ids=str,
+)
+def test_pooled_and_partial_records(kernel, options):
+    assert_cuda_equals_cpu(70, 11, first=2**30 - 5, p="0,0.5,0.9,1", **options, **KERNELS[kernel])

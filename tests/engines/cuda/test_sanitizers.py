@@ -21,18 +21,26 @@ def memory_path(request, monkeypatch):
 
 @pytest.mark.parametrize("kernel", ONE_A_THREAD)
 def test_thread_kernels_stay_in_bounds(stand_in, kernel):
-    stand_in.sanitizer = "address,undefined"
+    stand_in.launcher.sanitizer = "address,undefined"
     for n in 2, 17, 34, 5000:
         assert_cuda_equals_cpu(n, 35, p="0,0.5,0.9,1", **KERNELS[kernel])
+    assert_cuda_equals_cpu(40, 35, first=3, p="0,0.5,1", pool=8, record="counts", **KERNELS[kernel])
+
+
+def test_threads_add_into_a_block_without_a_race(stand_in):
+    stand_in.launcher.sanitizer = "thread"
+    assert_cuda_equals_cpu(40, 35, p="0,0.5,1", pool=32)
 
 
 @pytest.mark.parametrize("sanitizer", ["address,undefined", "thread"])
 def test_the_block_kernel_is_clean(stand_in, memory_path, sanitizer):
-    stand_in.sanitizer = sanitizer
+    stand_in.launcher.sanitizer = sanitizer
     for n in 2, 7, 203:
         assert_cuda_equals_cpu(n, 2, **BLOCK_JOB)
     assert_cuda_equals_cpu(203, 2, **BLOCK_JOB | {"coupling": 1e308})
-    assert {launch.shared_bytes > 0 for launch in stand_in.launches} == {memory_path == "shared"}
+    assert {launch.shared_bytes > 0 for launch in stand_in.launcher.launches} == {
+        memory_path == "shared"
+    }
 
 
 @pytest.mark.parametrize("removed", range(sources.source_of("voltage").count(BARRIER)))
@@ -41,14 +49,14 @@ def test_removing_any_barrier_is_caught(stand_in, removed):
         pieces = source.split(BARRIER)
         return BARRIER.join(pieces[: removed + 1]) + BARRIER.join(pieces[removed + 1 :])
 
-    stand_in.sanitizer, stand_in.edit = "thread", without_barrier
+    stand_in.launcher.sanitizer, stand_in.launcher.edit = "thread", without_barrier
     # A thread that runs ahead may instead crash on an unwritten index, or reach another barrier.
     with pytest.raises(BackendError, match=r"Sanitizer: (data race|SEGV)|different barriers"):
         assert_cuda_equals_cpu(203, 2, **BLOCK_JOB)
 
 
 def test_a_workspace_one_word_short_is_caught(stand_in, monkeypatch):
-    stand_in.sanitizer = "address,undefined"
+    stand_in.launcher.sanitizer = "address,undefined"
     monkeypatch.setattr(geometry, "list_capacity", lambda n: -1)
     with pytest.raises(BackendError, match="AddressSanitizer: heap-buffer-overflow"):
         assert_cuda_equals_cpu(10, 3)

@@ -1,13 +1,20 @@
 """Which back end runs, and what the user is told when a GPU does not."""
 
+import re
 import sys
 from types import SimpleNamespace
 
 import pytest
-from support.runs import assert_true_to_seed, run
+from support.runs import assert_true_to_seed, run, shell
 
 import gpusync
+from gpusync import models
 from gpusync.engines.cuda import discovery
+
+
+@pytest.fixture(autouse=True)
+def every_job_is_worth_a_gpu(monkeypatch):
+    monkeypatch.setattr("gpusync.running.choice.GPU_START_SECONDS", 0)
 
 
 def raising(error):
@@ -60,14 +67,17 @@ def test_without_a_working_gpu(reason, monkeypatch, cli, out):
     assert "cpu: works" in doctor.stdout
 
 
-def test_auto_takes_a_gpu_that_works(cuda, cli, out):
+def test_auto_weighs_a_gpu_that_works(cuda, cli, out):
     result = cli("ensemble", "--n", 10, "--replicas", 2, "--out", out)
-    assert "Back end: cuda on GPU 0" in result.stderr
+    assert "and cuda on GPU 0" in result.stderr
+    assert re.search(r"N = 10: (cpu|cuda), since probes suggest", result.stderr)
     assert "cuda: works on GPU 0" in cli("doctor").stdout
 
 
 def test_a_gpu_that_is_one_bit_off_is_not_used(stand_in, cli, out):
-    stand_in.edit = lambda source: source.replace("0.6931471805599453", "0.6931471805599454")
+    stand_in.launcher.edit = lambda source: source.replace(
+        "0.6931471805599453", "0.6931471805599454"
+    )
     with pytest.raises(gpusync.BackendError, match="failed its self-check, with other t "):
         run(out, backend="cuda", device=0)
     assert not out.exists()
@@ -89,3 +99,21 @@ def test_doctor_fails_when_nothing_works(monkeypatch, cli):
     result = cli("doctor")
     assert result.status == 1
     assert "cpu: does not work" in result.stdout
+
+
+def test_a_gpu_too_old_for_nvrtc_13_is_sent_to_cuda12(stand_in, cli, out, monkeypatch):
+    stand_in.devices = 4
+    nvrtc_13 = SimpleNamespace(getVersion=lambda: (13, 0), getSupportedArchs=lambda: (75, 80, 90))
+    monkeypatch.setattr(discovery, "_nvrtc", lambda: nvrtc_13)
+    monkeypatch.setattr(models, "KERNELS", [("additive", None)])
+    stand_in.held_by_others = {0, 1, 2}
+    for said in cli("ensemble", "--device", 3, "--out", out).stderr, cli("doctor").stdout:
+        assert re.search(r"GPU 3 .* is sm_70, and NVRTC 13 .* cuda12 extra", said)
+
+
+def test_an_unwritable_home_is_mended_by_a_cache_folder(compilers, tmp_path, monkeypatch):
+    (tmp_path / "home").touch()  # a file in its place stops even root
+    monkeypatch.delenv("CUPY_CACHE_DIR", raising=False)
+    said = shell("doctor", HOME=str(tmp_path / "home")).stdout
+    assert "set CUPY_CACHE_DIR" in said
+    assert "extra" not in said

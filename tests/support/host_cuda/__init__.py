@@ -1,1 +1,1 @@
-"""A stand-in for a GPU and for CuPy: the real kernel sources, run on host threads."""
+"""Real CuPy on a stand-in for the driver, with the real kernel sources run on host threads."""

@@ -15,6 +15,7 @@
 
 int shared_arrays[48 * 1024 / sizeof(int)];
 
+constexpr int ARRAY = 1, MAY_BE_NULL = 2;
 constexpr int BLOCK_START = -1, BLOCK_END = -2;
 static std::vector<std::pair<void*, size_t>> arrays;
 
@@ -32,7 +33,12 @@ template <typename T>
 static T read_argument() {
     using Element = std::remove_pointer_t<T>;
     const char kind = std::is_floating_point_v<Element> ? 'f' : std::is_signed_v<Element> ? 'i' : 'u';
-    require(read_number() == std::is_pointer_v<T>, "an array in place of a scalar, or the reverse");
+    const int64_t form = read_number();
+    if (form == MAY_BE_NULL && std::is_pointer_v<T>) {
+        for (int skipped = 0; skipped < 4; ++skipped) read_number();
+        return T{};
+    }
+    require((form == ARRAY) == std::is_pointer_v<T>, "an array in place of a scalar, or the reverse");
     require(read_number() == kind && read_number() == sizeof(Element), "an argument's type");
     const size_t size = read_number();
     void* bytes = std::malloc(size);  // exactly as large as on a device, for AddressSanitizer

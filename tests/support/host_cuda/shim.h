@@ -38,7 +38,10 @@ inline void meet_at(int site) {
 #define __syncthreads() meet_at(__LINE__)
 
 // Relaxed, as on a GPU: they order no other access, so they cannot hide a missing barrier.
-inline int atomicAdd(int* at, int amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
+template <typename T>
+T atomicAdd(T* at, T amount) {
+    return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED);
+}
 
 inline unsigned atomicMin(unsigned* at, unsigned value) {
     unsigned old = __atomic_load_n(at, __ATOMIC_RELAXED);

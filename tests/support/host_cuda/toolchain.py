@@ -23,6 +23,15 @@ def what_is_missing():
     return None if shutil.which("g++") else "g++ is not installed."
 
 
+def has_gpu():
+    from cupy_backends.cuda.api import runtime
+
+    try:
+        return runtime.getDeviceCount() > 0
+    except runtime.CUDARuntimeError:
+        return False
+
+
 @dataclass(frozen=True)
 class DeviceCode:
     ptx: str

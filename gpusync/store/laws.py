@@ -1,0 +1,66 @@
+"""What is true of every replica of every model, whatever was recorded of it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpusync.engines.records import MOMENT_ORDERS, POOLED, Records
+from gpusync.request import ranges
+from gpusync.store.group import Group
+
+_ROUNDING = 1e-6  # of a sum of up to 2^31 floats
+
+Broken = Iterator[tuple[str, range]]  # a law, and replicas that break it
+
+
+def broken_by_rows(group: Group, replicas: range, batch: Records) -> Broken:
+    for law, holds in _of_rows(group, batch):
+        failing = np.logical_not(holds.reshape(len(replicas), -1).all(axis=1))
+        yield from ((law, part) for part in ranges.of_flags(failing, replicas.start))
+
+
+def broken_by_sums(group: Group, replicas: range, sums: np.ndarray) -> Broken:
+    """`replicas` begin with a block."""
+    blocks = [part for _, part in ranges.by_chunk([replicas], group.fields[POOLED].span)]
+    sizes = np.array([len(part) for part in blocks])[:, None]
+    for law, holds in _of_counts(group, sums, sizes, sizes * group.coordinates["merges"][1]):
+        yield from ((law, blocks[index]) for index in np.flatnonzero(~holds.all(axis=1)))
+
+
+def _of_counts(
+    group: Group, counts: np.ndarray, replicas: np.ndarray | int, merges: np.ndarray
+) -> Iterator[tuple[str, np.ndarray]]:
+    low, high, n = group.coordinates["s_min"][1], group.coordinates["s_max"][1], group.n * replicas
+    yield "there are N − merges clusters", counts.sum(axis=-1) == n - merges
+    yield "the bins can hold N oscillators", (counts @ low <= n) & (n <= counts @ high)
+
+
+def _of_rows(group: Group, batch: Records) -> Iterator[tuple[str, np.ndarray]]:
+    n, merges = group.n, group.coordinates["merges"][1]
+    largest, moment = batch.get("largest"), batch.get("moment")
+    if largest is not None:
+        yield "the largest cluster never shrinks", np.diff(largest) >= 0
+        possible = (largest <= merges + 1) & (largest * (n - merges) >= n)
+        yield "the largest cluster fits the number of clusters", possible
+    if moment is not None:
+        yield "the moments are finite and at least 1", np.isfinite(moment) & (moment >= 1)
+    if "counts" in batch:
+        counts = batch["counts"].astype(np.float64)
+        low, high = group.coordinates["s_min"][1], group.coordinates["s_max"][1]
+        yield from _of_counts(group, counts, 1, merges)
+        if largest is not None:
+            top = counts.shape[-1] - 1 - np.argmax(batch["counts"][..., ::-1] > 0, axis=-1)
+            inside = (low[top] <= largest) & (largest <= high[top])
+            yield "the largest cluster is in the top bin", inside
+        if moment is not None:
+            least, most = (counts @ np.float_power(s[:, None], MOMENT_ORDERS) for s in (low, high))
+            fits = (least * (1 - _ROUNDING) <= n * moment) & (n * moment <= most * (1 + _ROUNDING))
+            yield "the moments fit the bins", fits
+    if "t" in batch:
+        rising = np.diff(batch["t"], prepend=0.0) >= 0
+        yield "t is finite and never falls", rising & np.isfinite(batch["t"])
+    if "voltage" in batch:
+        voltage, sizes = batch["voltage"], batch["cluster_size"]
+        yield "the cluster sizes add up to N", sizes.sum(axis=-1) == n
+        yield "each cluster has a voltage", ((voltage >= 0) & (voltage < 1)) == (sizes > 0)
+        yield "the voltages ascend", ~(np.diff(voltage) < 0)
