@@ -1,7 +1,7 @@
 """The Python entry points. Like the command line, they only build settings and pass them on."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import xarray as xr
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from gpusync import models
 from gpusync.request import defaults
 from gpusync.request.parsing import parse_integer
+from gpusync.request.parts import parse_part
 from gpusync.request.paths import as_path
 from gpusync.request.placement import make_placement
 from gpusync.request.settings import (
@@ -18,7 +19,9 @@ from gpusync.request.settings import (
 )
 from gpusync.running.into_memory import in_memory
 from gpusync.running.into_store import fill_store
+from gpusync.running.progress import reporting
 from gpusync.store.ensemble_reader import Ensemble
+from gpusync.store.merging import merge
 
 
 def simulate(
@@ -82,6 +85,7 @@ def run_ensemble(
     record_voltages: bool = False,
     record: Sequence[str] | str | None = None,
     pool: int | None = None,
+    part: str | tuple[int, int] | None = None,
     overwrite: bool = False,
     backend: str = "auto",
     threads: int | None = None,
@@ -115,8 +119,32 @@ def run_ensemble(
     )
     path = as_path(out, "--out")
     fill_store(
-        path, settings, placement, seed_is_drawn=seed is None, overwrite=overwrite, shown=progress
+        path,
+        settings,
+        placement,
+        part=parse_part(part, has_seed=seed is not None),
+        seed_is_drawn=seed is None,
+        overwrite=overwrite,
+        shown=progress,
     )
+    return Ensemble(path)
+
+
+def merge_ensembles(
+    stores: Iterable[str | os.PathLike[str] | Ensemble],
+    out: str | os.PathLike[str],
+    *,
+    progress: bool = True,
+) -> Ensemble:
+    """Join stores of the same settings and seed, such as the parts of a run, into ``out``.
+
+    What ``out`` already holds of that run is kept. A missing or unfinished part gets a warning.
+    """
+    is_one = isinstance(stores, str | Ensemble) or not isinstance(stores, Iterable)
+    given: Iterable[Any] = [stores] if is_one else stores
+    paths = [one.path if isinstance(one, Ensemble) else as_path(one, "A store") for one in given]
+    with reporting(progress):
+        merge(paths, path := as_path(out, "--out"))
     return Ensemble(path)
 
 

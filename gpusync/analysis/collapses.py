@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusync.analysis.cautions import MARGIN, few_carry, large_enough
+from gpusync.analysis.cautions import few_carry, large_enough
 from gpusync.analysis.fitting import (
     Mask,
     Problem,
@@ -18,6 +18,7 @@ from gpusync.analysis.master_curve import collapse_solver
 from gpusync.analysis.power_laws import GIVEN, SMALLEST_SIZE, theory_size
 from gpusync.analysis.running_moments import Array
 from gpusync.analysis.study import THEORY_SIZE, Study
+from gpusync.theory.validity import MARGIN
 
 _FARTHEST = 0.3
 # Corrections to both axes: the name, the power of 1 − p/p_c, and the snapshots it needs.
@@ -36,9 +37,9 @@ def sigma(study: Study, request: Request) -> Problem:
     distance = 1 - run.exact_p / study.model.threshold
     large = large_enough(run)
     if window:
-        snapshots, rule = within(run.p, window), GIVEN
+        snapshots, rule = within(run.grid, window), GIVEN
     else:
-        snapshots = large & (run.p >= (1 - _FARTHEST) * study.model.threshold - 1e-12)
+        snapshots = large & (run.grid >= (1 - _FARTHEST) * study.model.threshold - 1e-12)
         rule = f"p ≥ {1 - _FARTHEST:g} p_c where N is large enough"
     sizes = (run.s_min >= SMALLEST_SIZE) & (run.s_max <= min(THEORY_SIZE, run.n / MARGIN))
     filled = run.moments("counts").mean * run.replicas >= _LEAST_CLUSTERS
@@ -71,7 +72,7 @@ def sigma(study: Study, request: Request) -> Problem:
         sparse=few_carry(run.moments("counts"))[row, column],
         large=large[row],
         variable="p",
-        position=run.p[row],
+        position=run.grid[row],
         inside=np.ones(row.size, dtype=bool),
         across=s,
         rule=corrected(
@@ -89,7 +90,7 @@ def theta(study: Study, request: Request) -> Problem:
     runs, window = study.fittable, request.window
     if len(runs) < 2:
         raise UnfittableError("a single N cannot give a fit over N. Add more values of N.")
-    n = np.concatenate([np.full(run.p.size, float(run.n)) for run in runs])
+    n = np.concatenate([np.full(run.grid.size, float(run.n)) for run in runs])
     left = np.concatenate([run.n - 1 - run.merges for run in runs])
     logs = join_independent([run.resampled_mean("largest") for run in runs]).apply(
         lambda rows: rows / n

@@ -10,12 +10,19 @@ import xarray as xr
 from gpusync import theory
 from gpusync.analysis import collapses, power_laws
 from gpusync.analysis.fitting import Problem, Request, UnfittableError, Window, fit
-from gpusync.analysis.study import LEAST_TO_FIT, Data, Study, as_study
+from gpusync.analysis.study import LEAST_TO_FIT, THEORY_SIZE, Data, Study, as_study
 from gpusync.errors import InputError
+from gpusync.theory.checks import usual_errstate
 
 NO_FIT = "no-fit"
 MEANINGS = {NO_FIT: "these data cannot give the exponent; its rule says why"}
 
+_ARRAYS = {
+    "sigma_t": "t",
+    **dict.fromkeys(("gamma_2", "gamma_3", "gamma_4"), "moment"),
+    **dict.fromkeys(("tau", "sigma"), "counts"),
+    "theta": "largest",
+}
 _UNFITTED: dict[str, Any] = {
     **dict.fromkeys(("value", "error", "drift", "drift_error", "theory", "expected"), math.nan),
     **{"quality": math.nan, "scatter": math.nan, "points": 0},
@@ -24,15 +31,20 @@ _UNFITTED: dict[str, Any] = {
 }
 
 
+@usual_errstate
 def exponents(data: Data, *, corrections: bool = True) -> xr.Dataset:
     """``fit_exponent`` for every exponent of the model, along the dimension ``exponent``."""
     study = as_study(data)
-    fits = [fit_exponent(study, name, corrections=corrections) for name in study.model.exponents]
+    names = study.model.exponents if study.axis == "p" else ()
+    largest = THEORY_SIZE if names and "counts" in study.arrays else 0
+    study.prepare({_ARRAYS[name] for name in names}, resample=True, theory_size=largest)
+    fits = [fit_exponent(study, name, corrections=corrections) for name in names]
     if not fits:
         return _labelled(_UNFITTED, "", study).expand_dims("exponent").isel(exponent=[])
     return xr.concat(fits, "exponent")
 
 
+@usual_errstate
 def fit_exponent(
     data: Data,
     name: str,
@@ -53,6 +65,8 @@ def fit_exponent(
     the correction terms, for a plain slope or collapse.
     """
     study = as_study(data)
+    if study.axis != "p":
+        raise InputError("Exponents are fitted to snapshots by p, and these are by time.")
     if name not in study.model.exponents:
         mend = f"Choose from {', '.join(study.model.exponents)}" if study.model.exponents else ""
         raise InputError(
@@ -65,7 +79,8 @@ def fit_exponent(
         raise InputError(f"p must be one number, not {p!r}.")
     predicted = theory.exponents(**study.model.keywords)[name]
     try:
-        fields = fit(_problem(study, name, Request(_checked(window), p, corrections)), predicted)
+        problem = _problem(study, name, Request(_checked(window), p, corrections))
+        fields = fit(problem, _ARRAYS[name], predicted)
     except UnfittableError as reason:
         fields = {"rule": f"No fit: {reason}"}
     return _labelled(_UNFITTED | fields | {"theory": predicted}, name, study)
@@ -95,8 +110,13 @@ def _checked(window: Window | None) -> Window | None:
 
 
 def _problem(study: Study, name: str, request: Request) -> Problem:
+    array = _ARRAYS[name]
+    if array not in study.arrays:
+        raise UnfittableError(f"the data hold no {array}. Add it to --record.")
     if not study.fittable:
         raise UnfittableError(f"an error needs {LEAST_TO_FIT} replicas. Run more.")
+    if study.fittable[-1].moments(array, resample=True).count < LEAST_TO_FIT:
+        raise UnfittableError(f"an error needs {LEAST_TO_FIT} blocks. Use a smaller --pool.")
     if name == "sigma_t":
         return power_laws.sigma_t(study, request)
     if name == "tau":

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gpusync.analysis import cautions, critical, fitting
 from gpusync.analysis.formatting import as_csv, finite_or_none
-from gpusync.analysis.observables import QUANTITIES, summarize
+from gpusync.analysis.observables import QUANTITIES, left_out, summarize
 from gpusync.analysis.study import Study
 from gpusync.analysis.synchrony import synchronized, synchrony_time
 
@@ -20,6 +20,7 @@ _COLUMNS = (
     *("value", "error", "theory", "caution", "percent", "t_min", "t_max"),
     *("drift", "drift_error", "expected", "quality", "scatter", "points"),
     *("window_variable", "window_low", "window_high", "fitted_at", "rule"),
+    *("time", "low", "high"),
 )
 
 
@@ -27,7 +28,7 @@ def as_json(study: Study, max_theory_size: int) -> str:
     sections = _sections(study, max_theory_size)
     document = {
         **study.attrs,
-        "notes": study.notes,
+        "notes": study.notes + left_out(study),
         "cautions": MEANINGS,
         **{name: list(map(finite_or_none, rows)) for name, rows in sections.items()},
     }
@@ -40,20 +41,20 @@ def as_table(study: Study, max_theory_size: int) -> str:
 
 
 def _sections(study: Study, max_theory_size: int) -> Mapping[str, list[Record]]:
+    fits = critical.exponents(study).rename(exponent="quantity").to_dataframe().reset_index()
     summary = summarize(study, max_theory_size=max_theory_size)
     observables = [
         row
         for name in QUANTITIES
         if name in summary
         for row in _records(summary, name, name)
-        if row["merges"] >= 0 and row.get("s_max") != 0
+        if row.get("merges", 0) >= 0 and row.get("s_max") != 0
     ]
     synchrony: list[Record] = []
     if synchronized(study):
         times = synchrony_time(study)
         for name in ("t_mean", "t_std", "percentile", "density"):
             synchrony += _records(times, name, f"synchrony_{name}")
-    fits = critical.exponents(study).rename(exponent="quantity").to_dataframe().reset_index()
     return {
         "observables": observables,
         "synchrony": synchrony,
@@ -62,7 +63,8 @@ def _sections(study: Study, max_theory_size: int) -> Mapping[str, list[Record]]:
 
 
 def _records(results: xr.Dataset, name: str, quantity: str) -> Iterator[Record]:
-    fields = {name: "value"} | {f"{name}_{part}": part for part in ("error", "theory", "caution")}
+    parts = "error", "theory", "caution", "low", "high"
+    fields = {name: "value"} | {f"{name}_{part}": part for part in parts}
     frame = results[[field for field in fields if field in results]].to_dataframe().reset_index()
     frame = frame.rename(columns=fields | {"s": "s_min"})
     for row in frame[[column for column in _COLUMNS if column in frame]].to_dict("records"):

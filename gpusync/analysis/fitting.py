@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from gpusync.analysis import cautions
 from gpusync.analysis.jackknife import Resampled
 from gpusync.analysis.one_size import Run
-from gpusync.analysis.running_moments import Array, RunningMoments
+from gpusync.analysis.running_moments import Array
+from gpusync.analysis.tally import Tally
 from gpusync.theory.blas import one_thread
 
 Mask = NDArray[np.bool_]
@@ -91,7 +92,7 @@ def linear_solver(columns: Array) -> Solver:
 
 
 @one_thread()
-def fit(problem: Problem, predicted: float) -> dict[str, Any]:
+def fit(problem: Problem, array: str, predicted: float) -> dict[str, Any]:
     use = problem.inside & (problem.noise > 0) & np.isfinite(problem.logs.rows).all(axis=0)
     try:
         estimate, residuals, parameters = _estimate(problem, use)
@@ -108,7 +109,7 @@ def fit(problem: Problem, predicted: float) -> dict[str, Any]:
     drift, drift_error = max(moves, default=(np.nan, np.nan))
     expected = _expected(problem, use)
     flags = {
-        cautions.FEW_REPLICAS: min(run.replicas for run in problem.runs) < cautions.LEAST_REPLICAS,
+        **{name: True for run in problem.runs for name in cautions.of_few(run, array)},
         cautions.FEW_CARRIERS: problem.sparse[use].any(),
         cautions.FINITE_SIZE: not problem.large[use].all(),
         WINDOW_DEPENDENT: any(move > SIGNIFICANT * noise for move, noise in moves),
@@ -168,8 +169,8 @@ def relative(error: Array, value: Array) -> Array:
     return error / np.where(value > 0, value, np.nan)
 
 
-def mean_noise(moments: RunningMoments) -> Array:
-    return relative(moments.mean_error, moments.mean)
+def mean_noise(tally: Tally) -> Array:
+    return relative(tally.mean_error, tally.mean)
 
 
 def log_or_nan(values: Array) -> Array:

@@ -35,6 +35,10 @@ class Resampled:
         """``function`` takes all the rows at once."""
         return Resampled(function(self.rows), self.kept)
 
+    def about(self, value: Array, inflation: float) -> "Resampled":
+        """The same scatter, times `inflation`, about another estimate."""
+        return self.apply(lambda rows: value + inflation * (rows - rows[0]))
+
     def log(self) -> "Resampled":
         return self.apply(lambda rows: np.log(np.where(rows > 0, rows, np.nan)))
 
@@ -52,21 +56,25 @@ def join_independent(parts: Sequence[Resampled]) -> Resampled:
 
 
 class GroupSums:
-    """Sums over the replicas of each group. Replica i is in group i mod GROUPS."""
+    """Sums over the rows of each group. Row i is in group i mod GROUPS."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._sums = np.zeros((GROUPS, *shape))
-        self._count = 0
+    def __init__(self) -> None:
+        self._sums, self._replicas = np.zeros(()), np.zeros(GROUPS)
+        self._rows = 0
 
-    def add(self, block: Array) -> None:
+    def add(self, block: np.ndarray, replicas: np.ndarray | None = None) -> None:
+        """A row is one replica, or the sum of as many as `replicas` says."""
+        if not self._sums.ndim:
+            self._sums = np.zeros((GROUPS, *block.shape[1:]))
         for row in range(min(GROUPS, len(block))):
-            self._sums[(self._count + row) % GROUPS] += block[row::GROUPS].sum(axis=0)
-        self._count += len(block)
+            rows, group = block[row::GROUPS], (self._rows + row) % GROUPS
+            self._sums[group] += rows[0] if len(rows) == 1 else rows.sum(axis=0, dtype=np.float64)
+            self._replicas[group] += len(rows) if replicas is None else replicas[row::GROUPS].sum()
+        self._rows += len(block)
 
     def mean(self) -> Resampled:
-        """Needs two replicas."""
-        groups = np.arange(min(GROUPS, self._count))
-        left = self._count - (self._count - groups + GROUPS - 1) // GROUPS
-        total = self._sums.sum(axis=0)
-        others = ((total - self._sums[groups]).T / left).T
-        return Resampled(np.concatenate([total[None] / self._count, others]), left / self._count)
+        """With a single row, the error is NaN."""
+        groups, count = min(GROUPS, self._rows), self._replicas.sum()
+        left, total = count - self._replicas[:groups], self._sums.sum(axis=0)
+        others = ((total - self._sums[:groups]).T / np.where(left > 0, left, np.nan)).T
+        return Resampled(np.concatenate([total[None] / count, others]), left / count)

@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from gpusync import theory
 from gpusync.analysis.cautions import (
-    MARGIN,
-    carrying_share,
     few_carry,
     few_carry_moment,
     large_enough,
@@ -22,9 +19,11 @@ from gpusync.analysis.fitting import (
     within,
 )
 from gpusync.analysis.jackknife import join_independent
+from gpusync.analysis.one_size import Run
 from gpusync.analysis.running_moments import Array
 from gpusync.analysis.study import THEORY_SIZE, Study
 from gpusync.errors import InputError
+from gpusync.theory.validity import MARGIN, carrying_share
 
 GIVEN = "the one given"
 SMALLEST_SIZE = 8
@@ -35,11 +34,11 @@ def sigma_t(study: Study, request: Request) -> Problem:
     runs, window, p = study.fittable, request.window, request.p
     if len(runs) < 2:
         raise UnfittableError("a single N cannot give a fit over N. Add more values of N.")
-    shared = np.array(sorted(set.intersection(*(set(run.p) for run in runs)) - {0.0}))
+    shared = np.array(sorted(set.intersection(*(set(run.grid) for run in runs)) - {0.0}))
     if not shared.size:
         raise UnfittableError("the runs share no p above 0. Use one grid for every N.")
     p = shared[np.abs(shared - 0.5).argmin()] if p is None else shared[snapshot(shared, p)]
-    at = [(run, [snapshot(run.p, p)]) for run in runs]
+    at = [(run, [snapshot(run.grid, p)]) for run in runs]
     n = np.array([run.n for run in runs], dtype=np.float64)
     large = np.concatenate([large_enough(run, 2)[index] for run, index in at])
     if window:
@@ -68,14 +67,14 @@ def sigma_t(study: Study, request: Request) -> Problem:
 
 def gamma(k: int, study: Study, request: Request) -> Problem:
     run, window = study.fittable[-1], request.window
-    orders = list(run.dataset["k"].values)
+    orders = list(run.label("k"))
     if k not in orders:
         raise UnfittableError(f"the data hold no M_{k}. Keep k = {k} when selecting.")
     distance = 1 - run.exact_p / study.model.threshold
     below = run.distinct & (distance > 0) & (run.merges > 0) & (run.merges < run.n - 1)
     large = large_enough(run, k)
     if window:
-        inside, rule = below & within(run.p, window), GIVEN
+        inside, rule = below & within(run.grid, window), GIVEN
     else:
         inside = below & large
         nearest = np.sort(distance[inside])
@@ -87,7 +86,7 @@ def gamma(k: int, study: Study, request: Request) -> Problem:
         )
     terms = {}
     if request.corrections and inside.sum() >= 4 and large[inside].all():
-        terms[f"M_{k + 1}/(N M_{k})"] = carrying_share(run, k)
+        terms[f"M_{k + 1}/(N M_{k})"] = carrying_share(run.theory, run.n, run.exact_p, k)
     # Far from the threshold, this term would be an extrapolation with nothing to hold it.
     if request.corrections and inside.sum() >= 5 and distance[inside].min() <= _NEAR_THRESHOLD:
         terms["p"] = distance
@@ -95,11 +94,11 @@ def gamma(k: int, study: Study, request: Request) -> Problem:
         runs=[run],
         logs=run.resampled_mean("moment")[:, orders.index(k)].log(),
         noise=mean_noise(run.moments("moment"))[:, orders.index(k)],
-        exact=np.log(theory.moment(k, run.exact_p, **study.model.keywords)),
+        exact=np.log(run.theory.moment(k, run.exact_p)),
         sparse=few_carry_moment(run, k),
         large=large,
         variable="p",
-        position=run.p,
+        position=run.grid,
         inside=inside,
         rule=corrected(rule, terms),
         where=f"N = {run.n}",
@@ -113,12 +112,12 @@ def tau(study: Study, request: Request) -> Problem:
     run, window, p = study.fittable[-1], request.window, request.p
     if p is None:
         last = min(study.model.threshold, 0.99)
-        if not (run.p <= last).any():
+        if not (run.grid <= last).any():
             raise UnfittableError(f"there is no snapshot at p ≤ {last:g}. Add one, or pass p.")
-        p = run.p[run.p <= last].max()
-    index = snapshot(run.p, p)
+        p = run.grid[run.grid <= last].max()
+    index = snapshot(run.grid, p)
     sparse = few_carry(run.moments("counts"))[index]
-    large = run.s_max <= run.moments("largest").mean[index] / 10
+    large = run.s_max <= _typical_largest(run, index) / 10
     if window:
         inside, rule = (run.s_min >= window[0]) & (run.s_max <= window[1]), GIVEN
     else:
@@ -141,9 +140,16 @@ def tau(study: Study, request: Request) -> Problem:
         position=s,
         inside=inside,
         rule=corrected(rule, terms),
-        where=f"N = {run.n}, p = {run.p[index]:g}",
+        where=f"N = {run.n}, p = {run.grid[index]:g}",
         solve=linear_solver(np.array([-np.log(s), np.ones_like(s), *terms.values()])),
     )
+
+
+def _typical_largest(run: Run, index: int) -> float:
+    if "largest" in run.arrays:
+        return run.moments("largest").mean[index]
+    at_least = run.moments("counts").mean[index][::-1].cumsum()[::-1]
+    return run.s_mid[at_least >= 0.5].max(initial=1)  # the size that every other replica reaches
 
 
 def theory_size(sizes: np.ndarray) -> int:

@@ -1,68 +1,147 @@
 """The runs of one model at one or more N."""
 
-from collections.abc import Mapping
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpusync.analysis.one_size import Run
+from gpusync.analysis.pieces import Piece, require_same_law
 from gpusync.analysis.running_moments import Array
 from gpusync.errors import InputError
 from gpusync.theory import solution
+from gpusync.theory.blas import one_thread
+
+_log = logging.getLogger(__name__)
 
 THEORY_SIZE = 1000
 LEAST_TO_FIT = 4
+
+Source = xr.Dataset | Mapping[int, xr.Dataset]
 
 
 class Study:
     """Remembers what it has read and solved, so that several analyses share the work."""
 
-    def __init__(self, data: xr.Dataset | Mapping[int, xr.Dataset]) -> None:
-        if not isinstance(data, Mapping):
-            raise InputError(
-                f"Cannot analyse a {type(data).__name__}. Pass gpusync.open_ensemble(path), a "
-                "Dataset from gpusync.simulate, or a dict of those by N."
-            )
-        datasets = [data] if isinstance(data, xr.Dataset) else data.values()
-        runs = sorted(map(Run, datasets), key=lambda run: run.n)
+    def __init__(self, data: Source | Sequence[Source], threads: int = 1) -> None:
+        by_size = defaultdict(list)
+        for source in data if isinstance(data, list | tuple) else [data]:
+            for piece in _pieces_of(source):
+                by_size[piece.n].append(piece)
+        pieces = [piece for together in by_size.values() for piece in together]
+        for piece in pieces[1:]:
+            laws = ({"snapshots by": one.axis, **one.model.keywords} for one in (pieces[0], piece))
+            require_same_law(*laws)
+        runs = [Run(by_size[n]) for n in sorted(by_size)]
         self.runs = [run for run in runs if run.replicas]
         if not self.runs:
             raise InputError("No replica has finished yet. Continue the run, then try again.")
-        if len({run.model for run in runs}) > 1:
-            raise InputError("These runs differ in model or parameters. Analyse each on its own.")
-        if len({run.n for run in runs}) < len(runs):
-            raise InputError("Two of these runs have the same N. Analyse each on its own.")
-        self.fittable = [run for run in runs if run.replicas >= LEAST_TO_FIT]
-        self.model = runs[0].model
+        self.model, self.axis, self._threads = runs[0].model, runs[0].axis, threads
+        if self.axis == "time" and not all(np.array_equal(r.grid, runs[0].grid) for r in runs):
+            raise InputError("These runs differ in their times. Select those that they share.")
         self.theory = solution.of(self.model)
+        self.arrays = set.intersection(*(run.arrays for run in self.runs))
+        self.fittable = [run for run in runs if run.replicas >= LEAST_TO_FIT]
         self.notes = [
             f"N = {run.n} is unfinished: {run.replicas} of {run.requested} replicas are analysed."
             for run in runs
-            if run.replicas < run.requested
+            if run.rows < run.requested and not run.repeats
+        ] + [
+            f"N = {run.n} repeats replicas: its errors are those of {run.replicas} distinct ones."
+            for run in runs
+            if run.repeats
         ]
-        self._grid = np.unique(np.concatenate([run.exact_p for run in self.runs]))
-        self._densities = np.empty((self._grid.size, 0))
+        self._densities = np.empty((0, 0))
 
     @property
     def attrs(self) -> dict[str, Any]:
-        return {**self.model.keywords, "notes": "\n".join(self.notes)}
+        streams = {stream for run in self.runs for stream in run.streams}
+        seeds = ",".join(map(str, sorted({seed for seed, _ in streams} - {None})))
+        return {**self.model.keywords, "seeds": seeds, "notes": "\n".join(self.notes)}
+
+    def prepare(self, arrays: Iterable[str], *, resample: bool, theory_size: int = 0) -> None:
+        """Read those arrays and solve the theory, side by side, so that it need not wait later."""
+        wanted = [
+            (run, name) for name in sorted({*arrays} & self.arrays) for run in self.runs[::-1]
+        ]
+        total, read = sum(run.values_in(name) for run, name in wanted), 0
+
+        def count(values: int) -> None:
+            nonlocal read
+            read += values
+            _log.debug("Reading replicas", extra={"done": min(1, read / max(total, 1))})
+
+        for run in self.runs:
+            run.on_read = count
+        jobs: list[Callable[[], object]] = [partial(self._solve, theory_size)]
+        jobs += [partial(run.moments, name, resample=resample) for run, name in wanted]
+        with one_thread():
+            _do_all(jobs, self._threads)
 
     def density_theory(self, run: Run, largest: int) -> Array:
         """Infinite-N c_s(p, bin), averaged over each bin; NaN for bins that pass ``largest``."""
-        largest = min(largest, self.runs[-1].n)
-        if self._densities.shape[1] < largest:
-            sizes = np.arange(1, largest + 1)
-            self._densities = self.theory.density(sizes, self._grid[:, None])
-        table = self._densities[np.searchsorted(self._grid, run.exact_p)]
-        binned = np.full((run.p.size, run.s_min.size), np.nan)
+        self._solve(largest)
+        known = np.isfinite(run.exact_p)
+        binned = np.full((run.grid.size, run.s_min.size), np.nan)
         for index in np.flatnonzero(run.s_max <= largest):
-            binned[:, index] = table[:, run.s_min[index] - 1 : run.s_max[index]].mean(axis=1)
+            sizes = slice(run.s_min[index] - 1, run.s_max[index])
+            rows = np.searchsorted(self._grid, run.exact_p[known])
+            binned[known, index] = self._densities[rows, sizes].mean(axis=1)
         return binned
 
+    def log_size_theory(self, run: Run) -> Array:
+        """ln s_ξ at infinite N."""
+        return self._log_sizes[np.searchsorted(self._grid, run.exact_p)]
 
-Data = xr.Dataset | Mapping[int, xr.Dataset] | Study
+    @cached_property
+    def _grid(self) -> Array:
+        every_p = np.concatenate([run.exact_p for run in self.runs])
+        return np.unique(every_p[np.isfinite(every_p)])
+
+    @cached_property
+    def _log_sizes(self) -> Array:
+        return self.theory.front(np.abs(np.log1p(-self._grid)))[0]
+
+    def _solve(self, largest: int) -> None:
+        largest = min(largest, self.runs[-1].n)
+        if self._densities.shape[1] < largest:
+            self._densities = self.theory.density(np.arange(1, largest + 1), self._grid[:, None])
+
+
+Data = Source | Sequence[Source] | Study
 
 
 def as_study(data: Data) -> Study:
     return data if isinstance(data, Study) else Study(data)
+
+
+def _pieces_of(source: Any) -> list[Piece]:
+    if not isinstance(source, Mapping):
+        raise InputError(
+            f"Cannot analyse a {type(source).__name__}. Pass gpusync.open_ensemble(path), a "
+            "Dataset from gpusync.simulate, a dict of those by N, or a list of any of them."
+        )
+    pieces = list(map(Piece, [source] if isinstance(source, xr.Dataset) else source.values()))
+    if len({piece.n for piece in pieces}) < len(pieces):
+        raise InputError("Two of these runs have the same N. To pool them, pass a list.")
+    return pieces
+
+
+def _do_all(jobs: list[Callable[[], object]], threads: int) -> None:
+    if threads == 1:
+        for job in jobs:
+            job()
+        return
+    pool = ThreadPoolExecutor(threads, "gpusync-read")
+    try:
+        for started in [pool.submit(job) for job in jobs]:
+            started.result()
+    except BaseException:
+        pool.shutdown(wait=False, cancel_futures=True)  # so that Ctrl-C need not wait
+        raise
+    pool.shutdown()

@@ -11,8 +11,20 @@ from typing import Annotated, Any
 import typer
 
 from gpusync._version import __version__
-from gpusync.cli import analyze, doctor, ensemble, info, plot, reproduce, theory, verify
-from gpusync.errors import GpusyncError, InputError
+from gpusync.cli import (
+    analyze,
+    doctor,
+    ensemble,
+    info,
+    merge,
+    plot,
+    reproduce,
+    terminal,
+    theory,
+    verify,
+)
+from gpusync.cli.command import Command
+from gpusync.errors import GpusyncError, GpusyncWarning, InputError
 
 app = typer.Typer(
     add_completion=False,
@@ -21,8 +33,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _module in ensemble, info, analyze, plot, reproduce, theory, verify, doctor:
-    app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
+for _module in ensemble, merge, info, analyze, plot, reproduce, theory, verify, doctor:
+    app.command(cls=Command)(getattr(_module, _module.__name__.rpartition(".")[2]))
 
 
 def _print_version(asked: bool) -> None:
@@ -53,12 +65,23 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+def _run(arguments: list[str]) -> int:
+    status = 0
+    try:
+        with warnings.catch_warnings(action="default", category=GpusyncWarning):
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="gpusync")
+    except SystemExit as end:
+        status = int(end.code or 0)
+    finally:
+        terminal.finish()
+    return status
+
+
 def run_command(arguments: list[str]) -> int:
     """The exit status: 2 for bad input, 1 for any other failure, and 128 + n for signal n."""
     try:
-        app(arguments, prog_name="gpusync")
-    except SystemExit as end:
-        return int(end.code or 0)
+        return _run(arguments)
     except _Signalled as stop:
         status, message = (
             128 + stop.args[0],
@@ -73,16 +96,12 @@ def run_command(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    for stream in sys.stdout, sys.stderr:  # σ and ± must not crash a terminal that lacks them
-        getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
-    warnings.showwarning = _show_warning
+    terminal.take_over()
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, _on_signal)
     gc.set_threshold(100_000)  # importing makes objects that all live on
     status = run_command(sys.argv[1:])
-    if status and any(thread.daemon for thread in threading.enumerate()):
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(status)  # a thread may still be inside LLVM, which a normal exit would tear down
+    if status and threading.active_count() > 1:
+        os._exit(status)  # a normal exit would wait for a thread, or tear LLVM down under it
     gc.freeze()  # or the exit would search them all again
     sys.exit(status)

@@ -1,80 +1,76 @@
 """``gpusync ensemble``. Numbers come in as text, so that Python and the shell share one parser."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from gpusync import models
-from gpusync.cli.options import Backend, Coupling, Leak, ModelName, Quiet, Threads, Window
+from gpusync.cli.options import (
+    RECORD,
+    WHAT,
+    WHERE,
+    Backend,
+    Coupling,
+    Leak,
+    ModelName,
+    Quiet,
+    Threads,
+    Window,
+)
 from gpusync.request import defaults
+from gpusync.request.parts import parse_part
 from gpusync.request.placement import make_placement
 from gpusync.request.settings import (
     make_settings,
 )
 
 
+def _flag(group: str, metavar: str, meaning: str, default: str | bool = True, *names: str) -> Any:
+    return Option(
+        *names, metavar=metavar, help=meaning, show_default=default, rich_help_panel=group
+    )
+
+
+def _switch(group: str, name: str, meaning: str) -> Any:
+    return Option(name, help=meaning, rich_help_panel=group)
+
+
+_SIZES = "Numbers of oscillators, such as 2000,8e3,16k,2^17."
+_GRID = "Snapshots, as merges/N: values and start:stop:step ranges."
+_POOL = "Store the counts summed over blocks of B replicas, a power of 2."
+
+Text = str | None
+Texts = list[str] | None
+
+
 def ensemble(
-    replicas: Annotated[str, Option(metavar="R", help="Replicas for each N.")] = str(
-        defaults.REPLICAS
-    ),
-    n: Annotated[
-        list[str] | None,
-        Option(
-            "--n",
-            metavar="SIZES",
-            help="Numbers of oscillators, such as 2000,8e3,16k. May be repeated.",
-            show_default=defaults.SIZES,
-        ),
-    ] = None,
-    p: Annotated[
-        list[str] | None,
-        Option(
-            "--p",
-            metavar="GRID",
-            help="Snapshots, as merges/N: values and start:stop:step ranges. May be repeated.",
-            show_default=defaults.GRID,
-        ),
-    ] = None,
-    seed: Annotated[
-        str | None,
-        Option(metavar="S", help="0 to 2^63 - 1.", show_default="the store's, or a drawn one"),
-    ] = None,
-    out: Annotated[str, Option(metavar="STORE", help="Where to write.")] = "ensemble.zarr",
-    overwrite: Annotated[
-        bool, Option("--overwrite", help="Replace the gpusync store at --out.")
-    ] = False,
-    exact_bins: Annotated[str, Option(metavar="B", help="Sizes up to this get a bin each.")] = str(
-        defaults.EXACT_BINS
-    ),
+    n: Annotated[Texts, _flag(WHAT, "SIZES", _SIZES, defaults.SIZES, "--n")] = None,
+    replicas: Annotated[str, _flag(WHAT, "R", "Replicas for each N.")] = str(defaults.REPLICAS),
+    seed: Annotated[Text, _flag(WHAT, "S", "0 to 2^63 - 1.", "the store's, or a drawn one")] = None,
     model: ModelName = models.DEFAULT,
-    method: Annotated[
-        str | None,
-        Option(metavar="lazy|voltage", help="Two exact methods, one law.", show_default="lazy"),
-    ] = None,
+    method: Annotated[Text, _flag(WHAT, "lazy|voltage", "Two exact methods.", "lazy")] = None,
     coupling: Coupling = None,
     window: Window = None,
     leak: Leak = None,
-    record_voltages: Annotated[
-        bool, Option("--record-voltages", help="Store all voltages too (voltage method).")
-    ] = False,
+    out: Annotated[str, _flag(RECORD, "STORE", "Where to write.")] = "ensemble.zarr",
+    overwrite: Annotated[bool, _switch(RECORD, "--overwrite", "Replace the run at --out.")] = False,
+    p: Annotated[Texts, _flag(RECORD, "GRID", _GRID, defaults.GRID, "--p")] = None,
     record: Annotated[
-        list[str] | None,
-        Option(metavar="ARRAYS", help="Some of t,largest,moment,counts.", show_default="all"),
+        Texts, _flag(RECORD, "ARRAYS", "Some of t,largest,moment,counts.", "all")
     ] = None,
-    pool: Annotated[
-        str | None,
-        Option(
-            metavar="B", help="Store the counts summed over blocks of B replicas, a power of 2."
-        ),
-    ] = None,
+    pool: Annotated[Text, _flag(RECORD, "B", _POOL)] = None,
+    exact_bins: Annotated[str, _flag(RECORD, "B", "Sizes up to this get a bin each.")] = str(
+        defaults.EXACT_BINS
+    ),
+    record_voltages: Annotated[
+        bool, _switch(RECORD, "--record-voltages", "Store all voltages too, where they exist.")
+    ] = False,
     backend: Backend = "auto",
     threads: Threads = None,
-    device: Annotated[
-        list[str] | None,
-        Option(metavar="GPUS", help="GPU numbers, such as 0,1.", show_default="first that works"),
-    ] = None,
+    device: Annotated[Texts, _flag(WHERE, "GPUS", "Such as 0,1.", "the first that works")] = None,
+    part: Annotated[Text, _flag(WHERE, "K/M", "Only the K-th of M shares. Needs --seed.")] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+        Text, _flag(WHERE, "ADDRESS", "Use this Dask scheduler's workers.")
     ] = None,
     quiet: Quiet = False,
 ) -> None:
@@ -97,13 +93,22 @@ def ensemble(
     placement = make_placement(
         backend=backend, threads=threads, device=device or None, scheduler=scheduler
     )
+    share = parse_part(part, has_seed=seed is not None)
 
     from gpusync.cli.closing_table import closing_table
     from gpusync.request.paths import as_path
     from gpusync.running.into_store import fill_store
+    from gpusync.store import manifest
 
     path = as_path(out, "--out")
     settings = fill_store(
-        path, settings, placement, seed_is_drawn=seed is None, overwrite=overwrite, shown=not quiet
+        path,
+        settings,
+        placement,
+        part=share,
+        seed_is_drawn=seed is None,
+        overwrite=overwrite,
+        shown=not quiet,
     )
+    manifest.warn_of_strays(path)
     print(closing_table(path, settings))

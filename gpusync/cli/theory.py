@@ -1,12 +1,13 @@
 """``gpusync theory``."""
 
-import sys
+from itertools import chain
 from typing import Annotated
 
 from typer import Option
 
 from gpusync import models
-from gpusync.cli.options import Coupling, Leak, ModelName, Window
+from gpusync.cli import terminal
+from gpusync.cli.options import Coupling, Leak, ModelName, Quiet, Window
 from gpusync.request import defaults
 
 _MOST_SIZES = 10**7
@@ -28,7 +29,7 @@ def theory(
         str,
         Option(
             metavar="NAME",
-            help="sizes (p,s,c_s), curves (time, m and moments against p) or exponents.",
+            help="sizes (p,s,c_s), curves (time, m and moments), scaling (s_xi) or exponents.",
         ),
     ] = "sizes",
     max_order: Annotated[
@@ -39,19 +40,21 @@ def theory(
         Option(
             "--n",
             metavar="N",
-            help="Adds σ_t to the curves; makes the sizes exact at N, where that is known.",
+            help="Adds sigma_t to the curves; makes the sizes exact at N, where that is known.",
         ),
     ] = None,
     model: ModelName = models.DEFAULT,
     coupling: Coupling = None,
     window: Window = None,
     leak: Leak = None,
+    quiet: Quiet = False,
 ) -> None:
     """Print the infinite-N theory as CSV. An empty field is infinite or under the noise floor."""
     from gpusync.cli import theory_tables
     from gpusync.errors import InputError
     from gpusync.request.parsing import parse_choice, parse_grid, parse_integer
     from gpusync.request.settings import MAX_COUNT, make_settings, parse_parameters
+    from gpusync.running.progress import reporting
     from gpusync.theory import solution
 
     given = parse_parameters({"coupling": coupling, "window": window, "leak": leak})
@@ -60,9 +63,9 @@ def theory(
         raise InputError(
             f"No theory of the {known.model.name} model is known. Simulate it instead."
         )
-    table = parse_choice(table, "--table", ("sizes", "curves", "exponents"))
+    table = parse_choice(table, "--table", ("sizes", "curves", "scaling", "exponents"))
     for flag, value, users in [
-        ("--p", p or None, ("sizes", "curves")),
+        ("--p", p or None, ("sizes", "curves", "scaling")),
         ("--n", n, ("sizes", "curves")),
         ("--max-size", max_size, ("sizes",)),
         ("--max-order", max_order, ("curves",)),
@@ -76,6 +79,8 @@ def theory(
 
     if table == "exponents":
         lines = theory_tables.exponents(known)
+    elif table == "scaling":
+        lines = theory_tables.scaling(grid, known)
     elif table == "curves":
         lines = theory_tables.curves(grid, orders, size, known)
     elif size is None:
@@ -83,4 +88,6 @@ def theory(
     else:
         merges = make_settings(n=size, replicas=1, p=grid).merges(size)
         lines = theory_tables.finite_densities(grid, largest, merges, size, known)
-    sys.stdout.writelines(f"{line}\n" for line in lines)
+    with reporting(not quiet):
+        first = next(lines)  # the long work comes before it
+    terminal.print_lines(chain([first], lines))

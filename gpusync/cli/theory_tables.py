@@ -9,14 +9,17 @@ import numpy as np
 
 from gpusync import theory
 from gpusync.errors import InputError
+from gpusync.theory import front
+from gpusync.theory.checks import fractions
 from gpusync.theory.solution import Solution
 
 
 def densities(grid: Sequence[float], largest: int, known: Solution[Any]) -> Iterator[str]:
     sizes = np.arange(1, largest + 1)
     if known.solves_every_p_at_once:
-        return _by_size(grid, known.density(sizes, np.array(grid)[:, None]))
-    return _by_size(grid, (known.density(sizes, np.array(p)) for p in grid))
+        yield from _by_size(grid, known.density(sizes, fractions(grid)[:, None]))
+    else:
+        yield from _by_size(grid, (known.density(sizes, fractions(p)) for p in grid))
 
 
 def finite_densities(
@@ -37,8 +40,8 @@ def _by_size(grid: Sequence[float], rows: Iterable[np.ndarray]) -> Iterator[str]
 def curves(
     grid: Sequence[float], orders: int, n: int | None, known: Solution[Any]
 ) -> Iterator[str]:
-    options, p = known.model.keywords, np.array(grid)
-    columns = {"p": p, "c": 1 - p}
+    options, p = known.model.keywords, fractions(grid)
+    columns = {"p": np.array(grid), "c": 1 - p}
     if known.model.has_clock:
         columns["t_mean"] = known.mean_time(p)
         columns["n_t_var"] = 4 * known.time_std(p, 4) ** 2
@@ -50,6 +53,22 @@ def curves(
         )
     columns["m"] = theory.giant_fraction(grid, **options)
     columns |= {f"M_{k}": theory.moment(k, grid, **options) for k in range(2, orders + 1)}
+    yield from _by_row(columns)
+
+
+def scaling(grid: Sequence[float], known: Solution[Any]) -> Iterator[str]:
+    options, p = known.model.keywords, fractions(grid)
+    size = theory.characteristic_size(p, **options)
+    if np.isnan(size).all():
+        raise InputError(
+            "s_xi is solved for the scrambler with --window size and a coupling from "
+            "{:g} to {:g}.".format(*front.COUPLINGS)
+        )
+    sigma = theory.effective_sigma(p, **options)
+    yield from _by_row({"p": np.array(grid), "c": 1 - p, "s_xi": size, "sigma_effective": sigma})
+
+
+def _by_row(columns: dict[str, np.ndarray]) -> Iterator[str]:
     yield ",".join(columns)
     for row in np.transpose(list(columns.values())).tolist():
         yield ",".join(map(_field, row))

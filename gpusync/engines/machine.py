@@ -1,7 +1,9 @@
 """What this process may use."""
 
+import math
 import os
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
@@ -11,15 +13,22 @@ _MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def allowed_cpus() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The least that the affinity mask, a control group, SLURM and NUMBA_NUM_THREADS allow."""
+    masked = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # SLURM sets the first only where the job names it.
+    slurm = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
+    stated = (text.strip() for text in (slurm, os.environ.get("NUMBA_NUM_THREADS", "")))
+    limits = [int(text) for text in stated if text.isdecimal() and int(text) > 0]
+    for numbers in _cgroup_numbers("cpu", ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+        limits.append(math.ceil(numbers[0] / numbers[1]))
+    return min([masked or 1, *limits])
 
 
 def free_memory() -> int:
     """The machine's, or less under the limit of a container or a batch scheduler."""
     own = psutil.Process().memory_info().rss
-    return min([psutil.virtual_memory().available, *(limit - own for limit in _cgroup_limits())])
+    limits = _cgroup_numbers("memory", ["memory.max"], ["memory.limit_in_bytes"])
+    return min([psutil.virtual_memory().available, *(limit - own for (limit,) in limits)])
 
 
 def free_disk(path: Path) -> int:
@@ -27,16 +36,17 @@ def free_disk(path: Path) -> int:
     return shutil.disk_usage(existing).free
 
 
-def _cgroup_limits() -> list[int]:
-    limits = []
+def _cgroup_numbers(controller: str, in_v2: list[str], in_v1: list[str]) -> Iterator[list[int]]:
+    """What those files hold, for this process's control group and each above it with a limit."""
     for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else []:
         _, controllers, group = line.split(":", 2)
-        if controllers not in ("", "memory"):
+        if controllers and controller not in controllers.split(","):
             continue
-        name = "memory.limit_in_bytes" if controllers else "memory.max"
         for folder in Path(group.lstrip("/")), *Path(group.lstrip("/")).parents:
+            files = [_CGROUPS / controllers / folder / n for n in (in_v1 if controllers else in_v2)]
             try:
-                limits.append(int((_CGROUPS / controllers / folder / name).read_text()))
+                numbers = [int(word) for file in files for word in file.read_text().split()]
             except (OSError, ValueError):  # no such file, or "max"
                 continue
-    return limits
+            if min(numbers, default=0) > 0:
+                yield numbers

@@ -1,7 +1,7 @@
 """What a model says about itself. An instance is a model with its parameters set and checked."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import asdict, dataclass, field, fields
 from numbers import Real
 from typing import Any, ClassVar
@@ -35,14 +35,14 @@ class Parameter:
     def as_field(self) -> Any:
         return field(default=self.default, metadata={"declared": self})
 
-    def check(self, flag: str, value: object) -> None:
+    def checked(self, flag: str, value: object) -> str | float:
         if self.choices:
-            if value not in self.choices:
-                raise InputError(f"{flag} must be one of {', '.join(self.choices)}, not {value!r}.")
-        elif not (isinstance(value, Real) and -math.inf < float(value) < math.inf):
+            return one_of(self.choices, flag, value)
+        if not (isinstance(value, Real) and math.isfinite(value)):
             raise InputError(f"{flag} must be a finite number, not {value!r}.")
-        elif fault := self.fault(float(value)):
+        if fault := self.fault(float(value)):
             raise InputError(f"{flag} {fault}.")
+        return float(value)
 
 
 @dataclass(frozen=True)
@@ -67,13 +67,11 @@ class Model:
 
     def __post_init__(self) -> None:
         for name, parameter in self.parameters().items():
-            parameter.check(flag_of(name), getattr(self, name))
+            object.__setattr__(self, name, parameter.checked(flag_of(name), getattr(self, name)))
 
     @staticmethod
     def named(name: object) -> type["Model"]:
-        if not (isinstance(name, str) and name.lower() in MODELS):
-            raise InputError(f"--model must be one of {', '.join(MODELS)}, not {name!r}.")
-        return MODELS[name.lower()]
+        return MODELS[one_of(MODELS, "--model", name)]
 
     @classmethod
     def parameters(cls) -> dict[str, Parameter]:
@@ -119,6 +117,13 @@ class Model:
     def why_slow(self, method: str | None, n: int, seconds: float) -> str | None:
         """What to tell a user whose whole job takes about so long, if it is worth a warning."""
         return None
+
+
+def one_of(choices: Collection[str], flag: str, value: object) -> str:
+    """In any letter case."""
+    if not (isinstance(value, str) and value.strip().lower() in choices):
+        raise InputError(f"{flag} must be one of {', '.join(choices)}, not {value!r}.")
+    return value.strip().lower()
 
 
 def flag_of(option: str) -> str:

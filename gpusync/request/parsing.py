@@ -2,22 +2,29 @@
 
 import math
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from numbers import Integral
 from typing import Any
 
-from gpusync.errors import InputError
+from gpusync.errors import GpusyncWarning, InputError
+from gpusync.models.description import one_of
 
 MAX_GRID_POINTS = 10_000
+_GROUPED = re.compile(r"(?<![^,\s])[1-9]\d{0,2}(?:,\d{3})+(?![^,\s])")
+_POWER = re.compile(r"(\d{1,9}) *(?:\^|\*\*) *(-?\d{1,2})")
 _SUFFIXES = {"k": 10**3, "K": 10**3, "M": 10**6}
+ROUNDING = 1e-12  # grids from NumPy miss their decimal values by less than this
 _WIDEST_EXPONENT = 400  # past every float; stops "1e999999999" from being expanded
 
 
 def parse_integer(value: object, flag: str, low: int, high: int) -> int:
-    """A whole number in [low, high], also when written as 2e3, 2k or 128_000."""
+    """A whole number in [low, high], also when written as 2e3, 2k, 2^11 or 128_000."""
     number = _exact(value, flag)
+    if abs(number - round(number)) <= min(abs(number) / 10**13, Fraction(1, 1000)):
+        number = Fraction(round(number))  # as np.geomspace gives it
     if number.denominator != 1 or not low <= number <= high:
         raise InputError(
             f"{flag} must be a whole number from {low:,} to {high:,}, not {_shown(value)}."
@@ -34,9 +41,7 @@ def parse_float(value: object, flag: str) -> float:
 
 
 def parse_choice(value: object, flag: str, choices: Sequence[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{flag} must be one of {', '.join(choices)}, not {_shown(value)}.")
-    return str(value)
+    return one_of(choices, flag, value)
 
 
 def parse_choices(values: object, flag: str, choices: Sequence[str]) -> tuple[str, ...]:
@@ -54,7 +59,17 @@ def parse_integers(values: object, flag: str, low: int, high: int) -> tuple[int,
                 f"{flag} has the entry {item!r}: a comma separates values and cannot group "
                 "digits. Write 128000, 128_000 or 128k."
             )
-    return tuple(sorted({parse_integer(item, flag, low, high) for item in items}))
+    numbers = tuple(sorted({parse_integer(item, flag, low, high) for item in items}))
+    for text in values if isinstance(values, list | tuple) else [values]:
+        for grouped in _GROUPED.findall(text) if isinstance(text, str) else ():
+            if (joined := int(grouped.replace(",", ""))) <= high:
+                warnings.warn(
+                    f"{flag} {grouped} means the values {' and '.join(grouped.split(','))}, since "
+                    f"a comma separates them. For one value, write {joined}.",
+                    GpusyncWarning,
+                    stacklevel=2,
+                )
+    return numbers
 
 
 def parse_grid(values: object) -> tuple[float, ...]:
@@ -88,11 +103,10 @@ def _expand_range(text: str) -> list[Fraction]:
 def _probability(value: object) -> Fraction:
     number = _exact(value, "--p")
     split_decimal = isinstance(value, str) and re.fullmatch(r"0\d+", value)
-    if split_decimal or not 0 <= number <= 1:
-        raise InputError(
-            f"--p must lie from 0 to 1, not {_shown(value)}. "
-            "Write decimals with a point (0.5): a comma separates values."
-        )
+    if split_decimal or not -ROUNDING <= number <= 1 + ROUNDING:
+        may_be_split = isinstance(value, str) and value.isdecimal()
+        mend = " Write decimals with a point (0.5): a comma separates values." * may_be_split
+        raise InputError(f"--p must lie from 0 to 1, not {_shown(value)}.{mend}")
     return number
 
 
@@ -120,13 +134,16 @@ def _exact(value: Any, flag: str) -> Fraction:
     if isinstance(value, Integral | Fraction) and not isinstance(value, bool):
         return Fraction(int(value.numerator), int(value.denominator))
     text = str(value).strip().replace("−", "-")
+    if (power := _POWER.fullmatch(text)) and int(power[1]):
+        return Fraction(int(power[1])) ** int(power[2])
     scale = _SUFFIXES.get(text[-1:], 1)
     try:
         number = Decimal(text if scale == 1 else text[:-1])
     except InvalidOperation:
-        raise InputError(
-            f"{flag} needs a number, not {_shown(value)}. Write it like 0.5, 2000, 2e3 or 2k."
-        ) from None
+        mend = "Write it like 0.5, 2000, 2e3, 2k or 2^11"
+        if re.search(r"\S[ ;]+\S", text):
+            mend += ", and put commas between values"
+        raise InputError(f"{flag} needs a number, not {_shown(value)}. {mend}.") from None
     if not number.is_finite() or abs(number.adjusted()) > _WIDEST_EXPONENT:
         raise InputError(f"{flag} needs a finite number of ordinary size, not {_shown(value)}.")
     return Fraction(number) * scale

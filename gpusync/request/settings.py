@@ -1,8 +1,8 @@
 """The one frozen, validated description of what to simulate."""
 
 import secrets
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -43,10 +43,19 @@ class Settings:
     def kernel(self) -> Kernel:
         return self.model.kernels[self.method]
 
+    @property
+    def axis(self) -> str:
+        return "p"
+
+    @property
+    def grid(self) -> tuple[float, ...]:
+        return self.p
+
+    def with_grid(self, grid: tuple[float, ...]) -> "Settings":
+        return replace(self, p=grid)
+
     def merges(self, n: int) -> list[int]:
-        """The merge count of each snapshot: pN to the nearest, halves up, and at most N − 1."""
-        decimals = (Decimal(repr(p)).as_integer_ratio() for p in self.p)
-        return [min(n - 1, (2 * top * n + bottom) // (2 * bottom)) for top, bottom in decimals]
+        return merge_counts(self.p, n)
 
     def identity(self) -> dict[str, Any]:
         """What all replicas of one store share, as JSON values that `make_settings` takes back."""
@@ -78,6 +87,12 @@ class Settings:
         """The identity without its lists and its flag, which NetCDF attributes could not hold."""
         shared = self.identity().items()
         return {"n": n} | {name: one for name, one in shared if not isinstance(one, list | bool)}
+
+
+def merge_counts(grid: Iterable[float], n: int) -> list[int]:
+    """The merge count of each snapshot: pN to the nearest, halves up, and at most N − 1."""
+    decimals = (Decimal(repr(p)).as_integer_ratio() for p in grid)
+    return [min(n - 1, (2 * top * n + bottom) // (2 * bottom)) for top, bottom in decimals]
 
 
 def recordable(model: Model) -> tuple[str, ...]:

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import ranges
+from gpusync.request.parts import Part
 from gpusync.request.placement import Placement
-from gpusync.request.settings import Settings
+from gpusync.request.settings import Settings, make_settings
 from gpusync.running import feasibility
 from gpusync.running.plan import Pending
 from gpusync.running.progress import progress_of, reporting
@@ -29,18 +30,20 @@ def fill_store(
     settings: Settings,
     placement: Placement,
     *,
+    part: Part | None,
     seed_is_drawn: bool,
     overwrite: bool,
     shown: bool,
 ) -> Settings:
-    """Returns the settings as run: a drawn seed gives way to that of the store it continues."""
+    """Returns the settings as run: the store's seed and grid stand for a drawn or rounded one."""
     feasibility.check_records(settings)
     claim.inspect(out)  # before the lock, which is a file in there
     with reporting(shown), claim.claim(out) as token:
         found = claim.inspect(out)
         if found is not None and seed_is_drawn and not overwrite:
             settings = replace(settings, seed=found.settings["seed"])
-        manifest = manifest_for(out, found, settings, overwrite)
+        manifest = manifest_for(out, found, settings, part, overwrite)
+        settings = make_settings(n=settings.sizes, replicas=settings.replicas, **manifest.settings)
         extents = extents_for(out, manifest, settings)
         pending = _pending(out, manifest, settings)
         feasibility.check_disk(settings, pending, out, _reclaimed_bytes(out, manifest))
@@ -86,9 +89,13 @@ def _pending(out: Path, manifest: Manifest, settings: Settings) -> Pending:
         finished = finished_of(groups[n]).replicas if n in groups else []
         if finished:
             groups[n].require_files(finished)
-        if missing := ranges.without([range(settings.replicas)], finished):
+        if missing := ranges.without([_asked(manifest, settings, n)], finished):
             pending[n] = missing
     return pending
+
+
+def _asked(manifest: Manifest, settings: Settings, n: int) -> range:
+    return manifest.share.own[n] if manifest.share else range(settings.replicas)
 
 
 def _reclaimed_bytes(out: Path, manifest: Manifest) -> int:
@@ -97,9 +104,12 @@ def _reclaimed_bytes(out: Path, manifest: Manifest) -> int:
 
 
 def _say_what_exists(manifest: Manifest, settings: Settings, pending: Pending) -> None:
+    asked = sum(len(_asked(manifest, settings, n)) for n in settings.sizes)
+    if manifest.share:
+        whole = settings.replicas * len(settings.sizes)
+        _log.info(f"Part {manifest.share.part} takes {asked:,} of all {whole:,} replicas.")
     if not manifest.extents:
         return
-    asked = settings.replicas * len(settings.sizes)
     left = sum(map(ranges.count, pending.values()))
     _log.info(f"The store already has {asked - left:,} of these {asked:,} replicas.")
     if left and manifest.stream_version != STREAM_VERSION:

@@ -64,12 +64,28 @@ def _rate(merges: float) -> str:
 
 
 def say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    """Losing the display must never stop the work."""
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError, ValueError):
+            print(text, file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):
+    """Prints notes. A record with `done`, a fraction, is the progress of a stage that it names."""
+
+    def __init__(self, display: contextlib.ExitStack) -> None:
+        super().__init__()
+        self._display = display
+        self._show: Show | None = None
+        self._due = time.monotonic() + _FIRST_LINE_SECONDS
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        if not hasattr(record, "done"):
+            say(record.getMessage())
+        elif time.monotonic() >= self._due:
+            self._due = time.monotonic() + POLL_SECONDS
+            self._show = self._show or self._display.enter_context(_display(at_once=True))
+            self._show(min(record.done, 0.999), record.getMessage())
 
 
 @contextlib.contextmanager
@@ -79,36 +95,49 @@ def reporting(shown: bool) -> Iterator[None]:
     if not shown or any(isinstance(handler, _Notes) for handler in log.handlers):
         yield
         return
-    notes, level, propagate = _Notes(), log.level, log.propagate
-    log.addHandler(notes)
-    log.setLevel(logging.INFO)
-    log.propagate = False
-    try:
-        yield
-    finally:
-        log.removeHandler(notes)
-        log.setLevel(level)
-        log.propagate = propagate
+    with contextlib.ExitStack() as display:
+        notes, level, propagate = _Notes(display), log.level, log.propagate
+        log.addHandler(notes)
+        log.setLevel(logging.DEBUG)
+        log.propagate = False
+        try:
+            yield
+        finally:
+            log.removeHandler(notes)
+            log.setLevel(level)
+            log.propagate = propagate
 
 
 @contextlib.contextmanager
 def progress_of(
     settings: Settings, pending: dict[int, list[range]], shown: bool
 ) -> Iterator[Progress]:
-    with contextlib.ExitStack() as stack:
-        if not shown:
-            show: Show = lambda fraction, words: None  # noqa: E731
-        elif _in_notebook():
-            show = _notebook_bar()
-        else:
-            show = stack.enter_context(_terminal_bar()) if sys.stderr.isatty() else _lines()
+    with _display() if shown else contextlib.nullcontext(lambda fraction, words: None) as show:
         progress = Progress(settings, pending, show)
         yield progress
         progress.finish()
 
 
-def _lines() -> Show:
-    started, due = time.monotonic(), _FIRST_LINE_SECONDS
+@contextlib.contextmanager
+def _display(*, at_once: bool = False) -> Iterator[Show]:
+    """One that begins late, `at_once`, also leaves no bar behind."""
+    if _in_notebook():
+        yield _notebook_bar()
+    elif _on_terminal():
+        with _terminal_bar(transient=at_once) as show:
+            yield show
+    else:
+        yield _lines(0.0 if at_once else _FIRST_LINE_SECONDS)
+
+
+def _on_terminal() -> bool:
+    with contextlib.suppress(AttributeError, ValueError):  # there is none, or it is closed
+        return sys.stderr.isatty()
+    return False
+
+
+def _lines(due: float) -> Show:
+    started = time.monotonic()
 
     def show(fraction: float, words: str) -> None:
         nonlocal due
@@ -122,15 +151,26 @@ def _lines() -> Show:
 
 
 @contextlib.contextmanager
-def _terminal_bar() -> Iterator[Show]:
+def _terminal_bar(*, transient: bool) -> Iterator[Show]:
     from rich import console, progress
 
     columns = progress.BarColumn(), progress.TaskProgressColumn(), "{task.description}"
     terminal = console.Console(stderr=True, markup=False, highlight=False)
-    bar = progress.Progress(*columns, console=terminal, auto_refresh=False, redirect_stdout=False)
-    with bar:
-        task = bar.add_task("", total=1.0)
-        yield lambda done, words: bar.update(task, completed=done, description=words, refresh=True)
+    bar = progress.Progress(
+        *columns, console=terminal, auto_refresh=False, redirect_stdout=False, transient=transient
+    )
+    task = bar.add_task("", total=1.0)
+
+    def show(done: float, words: str) -> None:
+        with contextlib.suppress(OSError):  # the terminal has gone
+            bar.start()
+            bar.update(task, completed=done, description=words, refresh=True)
+
+    try:
+        yield show
+    finally:
+        with contextlib.suppress(OSError):
+            bar.stop()
 
 
 def _in_notebook() -> bool:

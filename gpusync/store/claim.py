@@ -16,10 +16,11 @@ def inspect(path: Path) -> manifest.Manifest | None:
     """The manifest of the store there, or None if a new one can go there."""
     found = manifest.read(path)
     with _unwritable_is_bad_input(path):
-        if found is None and os.path.lexists(path) and not _is_vacant(path):
+        if found is None and os.path.lexists(path) and not is_vacant(path):
+            unpack = ", or unpack it if it is a packed store" * path.is_file()
             raise InputError(
                 f"{str(path)!r} exists and is not a gpusync store, so it is left alone, even with "
-                "--overwrite. Choose another --out."
+                f"--overwrite. Choose another --out{unpack}."
             )
     return found
 
@@ -40,7 +41,7 @@ def claim(path: Path) -> Iterator[str]:
                 folder.rmdir()
 
 
-def _is_vacant(path: Path) -> bool:
+def is_vacant(path: Path) -> bool:
     """Empty, but for what a run killed before its first commit leaves."""
     return path.is_dir() and all(
         entry.name == LOCK_FILE or PARTIAL_FILE.fullmatch(entry.name) for entry in path.iterdir()

@@ -12,11 +12,11 @@ from gpusync.store.group import Group
 def facts_of(path: Path) -> dict[str, Any]:
     found = manifest.require(path)
     sizes = {}
-    for n, extent in sorted(found.extents.items()):
+    for n in sorted(found.extents):
         finished = finished_of(Group(path, found, n).checked()).replicas
         sizes[str(n)] = {
             "done": ranges.count(finished),
-            "requested": extent.replicas,
+            "requested": found.requested(n, finished),
             "stream_versions": {
                 str(version): [[part.start, part.stop] for part in parts]
                 for version, parts in sorted(found.by_stream_version(n, finished).items())
@@ -28,6 +28,8 @@ def facts_of(path: Path) -> dict[str, Any]:
         "settings": found.settings,
         "replicas": sizes,
         "provenance": found.provenance,
+        "part": found.share and str(found.share.part),
+        "strays": manifest.strays(path),
     }
 
 
@@ -39,7 +41,9 @@ def as_text(path: Path) -> str:
     }
     lines = [
         f"Store {str(path)!r}: format {facts['format_version']}, "
-        f"stream version {facts['stream_version']}",
+        f"stream version {facts['stream_version']}"
+        + f", part {facts['part']}"
+        * bool(facts["part"]),
         "",
         *(f"{name:<16} {value}" for name, value in settings.items()),
         "",
@@ -55,4 +59,4 @@ def as_text(path: Path) -> str:
     for run in facts["provenance"]:
         release = run["versions"]["gpusync"]
         lines.append(f"{run['time']}  gpusync {release}, {run['backend']} on {run['device']}")
-    return "\n".join(lines)
+    return "\n".join(lines + facts["strays"])

@@ -1,37 +1,68 @@
 """Whether a request goes on with the run that a store holds. Nothing is written."""
 
+import math
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gpusync.errors import InputError
 from gpusync.models.description import flag_of
-from gpusync.request.settings import Settings
+from gpusync.request.parsing import ROUNDING
+from gpusync.request.parts import Part
+from gpusync.request.settings import Settings, merge_counts
 from gpusync.store import layout
-from gpusync.store.manifest import Manifest, holds_replicas
+from gpusync.store.manifest import Manifest, Share, holds_replicas
 
 
-def manifest_for(path: Path, found: Manifest | None, settings: Settings, fresh: bool) -> Manifest:
+def manifest_for(
+    path: Path, found: Manifest | None, settings: Settings, part: Part | None, fresh: bool
+) -> Manifest:
     """The manifest to go on from."""
-    if found is None:
-        return Manifest(settings.identity())
-    if fresh:
-        return Manifest(settings.identity(), discarded=sorted({*found.extents, *found.discarded}))
-    differences = differences_of(found.settings, settings.identity())
+    share = Share.of(settings, part) if part else None
+    if found is None or fresh:
+        discarded = sorted({*found.extents, *found.discarded}) if found else []
+        return Manifest(settings.identity(), discarded=discarded, share=share)
+    differences = differences_of(
+        found.settings, settings.identity(), {*found.extents, *settings.sizes}
+    )
     if differences:
         raise InputError(
             f"{str(path)!r} holds a run with other settings: {'; '.join(differences)}. "
             "Use its settings to continue it, another --out, or --overwrite to replace it."
         )
-    return found
+    if (its_part := found.share and found.share.part) != part:
+        raise InputError(
+            f"{str(path)!r} holds another share of this run: --part is "
+            f"{_contrast('part', its_part, part)}. Give each part its own --out, and join them "
+            "with `gpusync merge`."
+        )
+    return replace(found, share=share)
 
 
-def differences_of(there: dict[str, Any], here: dict[str, Any]) -> list[str]:
+def differences_of(there: dict[str, Any], here: dict[str, Any], sizes: Iterable[int]) -> list[str]:
     names = ["model"] if there["model"] != here["model"] else list(here | there)
-    return [
-        f"{flag_of(name)} is {_contrast(name, there.get(name), here.get(name))}"
-        for name in names
-        if there.get(name) != here.get(name)
-    ]
+    differences = []
+    for name in names:
+        stored, asked = there.get(name), here.get(name)
+        if name in ("p", "t") and stored and asked and _only_rounding_apart(stored, asked):
+            for n in sorted(sizes) if name == "p" else ():
+                if merge_counts(stored, n) != merge_counts(asked, n):
+                    differences.append(
+                        f"--p differs by rounding, but enough to move a snapshot of N = {n}"
+                    )
+                    break
+        elif stored != asked:
+            differences.append(f"{flag_of(name)} is {_contrast(name, stored, asked)}")
+    return differences
+
+
+def _only_rounding_apart(first: list[float], second: list[float]) -> bool:
+    return len(first) == len(second) and all(map(_is_close, first, second))
+
+
+def _is_close(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=ROUNDING, abs_tol=ROUNDING / 1000)
 
 
 def extents_for(path: Path, manifest: Manifest, settings: Settings) -> dict[int, layout.Extent]:
@@ -49,14 +80,17 @@ def _refuse_foreign_group(group: Path) -> None:
     # Ours, if its creation was cut short, holds no data yet.
     if group.is_file() or holds_replicas(group):
         raise InputError(
-            f"{str(group)!r} was not written as part of this store. Move it away, and run again."
+            f"{str(group)!r} was not written as part of this store. Move it away, and run again. "
+            "To join runs, use `gpusync merge`."
         )
 
 
 def _contrast(name: str, stored: Any, asked: Any) -> str:
     if name == "record" or not (isinstance(stored, list) and isinstance(asked, list)):
         return f"{_shown(name, stored)} there and {_shown(name, asked)} here"
-    only = {"there": set(stored) - set(asked), "here": set(asked) - set(stored)}
+    ours, theirs = ({float(f"{value:.12g}") for value in grid} for grid in (asked, stored))
+    ours, theirs = (set(asked), set(stored)) if ours == theirs else (ours, theirs)
+    only = {"there": theirs - ours, "here": ours - theirs}
     return "another grid, with " + " and ".join(
         f"{', '.join(map(str, sorted(values)[:3]))}{', …' * (len(values) > 3)} only {side}"
         for side, values in only.items()

@@ -20,6 +20,7 @@ class Ensemble(Mapping[int, xr.Dataset]):
 
     def __init__(self, path: Path) -> None:
         manifest.require(path)
+        manifest.warn_of_strays(path)
         self._path = path.absolute()
 
     @property

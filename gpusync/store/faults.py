@@ -1,5 +1,6 @@
 """Read all finished data of a group, and test it against its checksums and the models' laws."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from gpusync.store import laws
 from gpusync.store.damage import DamageError
 from gpusync.store.finished import finished_of
 from gpusync.store.group import Group
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ def faults(group: Group) -> Iterator[Fault]:
             yield Fault(damage.summary, group.done.rows_of(index))
     flagged = ranges.joined(flagged)
     for _, part in ranges.by_chunk(flagged, group.extent.chunk):
+        _log.debug(f"Checking N = {group.n}", extra={"done": part.start / flagged[-1].stop})
         yield from _row_faults(group, part)
     if group.settings.pool:
         for _, part in ranges.by_chunk(flagged, max(group.extent.chunk, group.settings.pool)):
@@ -46,7 +50,7 @@ def _row_faults(group: Group, replicas: range) -> Iterator[Fault]:
     batch = {}
     for name in group.by_replica:
         try:
-            (batch[name],) = group.blocks(name, [replicas])
+            batch[name] = group.rows(name, replicas)
         except DamageError as damage:
             yield Fault(damage.summary, replicas)
     if len(batch) == len(group.by_replica):

@@ -21,7 +21,7 @@ class Finished:
     short_blocks: dict[int, np.ndarray] = field(default_factory=dict)
 
     def sums(self, group: Group, blocks: range) -> np.ndarray:
-        values = np.concatenate(list(group.blocks(POOLED, [blocks])))
+        values = group.rows(POOLED, blocks)
         for block, sums in self.short_blocks.items():
             if block in blocks:
                 values[block - blocks.start] = sums
@@ -37,8 +37,7 @@ def finished_of(group: Group, flagged: list[range] | None = None) -> Finished:
         start, stop = -(-part.start // pool) * pool, part.stop
         if start < stop and stop % pool:
             block = stop // pool
-            ((short_blocks[block],),) = group.blocks(POOLED, [range(block, block + 1)])
-            short_blocks[block] = short_blocks[block].copy()  # lets go of the rest of its chunk
+            short_blocks[block] = group.rows(POOLED, range(block, block + 1))[0].copy()
             stop = _end_of_sums(group, block, int(short_blocks[block][0].sum()), stop)
         replicas.append(range(start, stop))
     return Finished(ranges.joined(replicas), short_blocks)

@@ -97,6 +97,10 @@ class Group:
         for index, part in ranges.by_chunk(rows, array.layout.chunk):
             yield array.read_chunk(index)[ranges.within(part, index * array.layout.chunk)]
 
+    def rows(self, name: str, rows: range) -> np.ndarray:
+        first, *more = self.blocks(name, [rows])
+        return np.concatenate([first, *more]) if more else first
+
     def write(self, name: str, replicas: range, values: np.ndarray) -> None:
         """Store rows of one chunk, keeping what else it holds. The caller is its only writer."""
         array, index = self.arrays[name], replicas.start // self.extent.chunk

@@ -1,5 +1,6 @@
 """Records as a labelled xarray Dataset."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,7 +25,15 @@ def labelled(
         name: xr.Variable(field.dimensions, arrays[name], {"long_name": field.meaning})
         for name, field in fields.items()
     }
-    coordinates: dict[str, Any] = {"replica": _index(replicas), **records.coordinates(settings, n)}
+    numbers, origin = _index(replicas), json.dumps(settings.dataset_attributes(n))
+    # Attributes do not survive xarray's operations, but a label on each replica does.
+    origins = np.broadcast_to(np.array(origin, dtype=object), len(numbers))
+    coordinates: dict[str, Any] = {
+        "replica": numbers,
+        "origin": xr.Variable(("replica",), origins, {"as_in_attrs": origin}, fastpath=True),
+        "origin_replica": ("replica", numbers.to_numpy(np.int32)),
+        **records.coordinates(settings, n),
+    }
     if settings.pool:
         blocks = [fields[records.POOLED].rows_of(part) for part in replicas]
         stops = np.repeat([part.stop for part in replicas], list(map(len, blocks)))

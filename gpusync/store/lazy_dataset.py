@@ -32,7 +32,8 @@ class _Backend(BackendEntrypoint):
             name: indexing.LazilyIndexedArray(_FinishedRows(group, name, finished, found.store_id))
             for name in group.fields
         }
-        dataset = labelled(arrays, group.settings, n, finished.replicas, group.extent.replicas)
+        requested = found.requested(n, finished.replicas)
+        dataset = labelled(arrays, group.settings, n, finished.replicas, requested)
         for name, field in group.fields.items():
             chunk = group.arrays[name].layout.chunk
             dataset[name].encoding["preferred_chunks"] = {field.dimensions[0]: chunk}

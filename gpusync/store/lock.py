@@ -74,7 +74,8 @@ def _acquire(store: Path) -> int:
                 time.sleep(_PATIENCE_SECONDS / 10)
                 continue
             raise InputError(
-                f"Another run is writing to {str(store)!r}. Wait for it, or choose another --out."
+                f"Another run is writing to {str(store)!r}. Wait for it, or choose another --out. "
+                "In a job array, give each task a --part and an --out of its own."
             ) from None
         except OSError as error:
             warnings.warn(

@@ -2,19 +2,47 @@
 
 import json
 import uuid
+import warnings
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gpusync.errors import InputError, StoreError
+from gpusync.errors import GpusyncWarning, InputError, StoreError
 from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import ranges
+from gpusync.request.parts import Part, edges
+from gpusync.request.paths import why_no_store
 from gpusync.request.settings import Settings, make_settings
 from gpusync.store import durable
 from gpusync.store.layout import FORMATS, Extent, format_of, group_name
 
 METADATA = "zarr.json"
 _GENERATOR = "gpusync"
+_PART = "gpusync_part"  # a name that no user will have given to an attribute
+
+
+@dataclass(frozen=True)
+class Share:
+    """What a part was last asked for."""
+
+    part: Part
+    replicas: int  # of the whole run
+    own: dict[int, range]
+
+    @classmethod
+    def of(cls, settings: Settings, part: Part) -> "Share":
+        found = edges(settings.sizes, settings.replicas, settings.pool, part.count)
+        own = {n: range(*found[n][part.index - 1 : part.index + 1]) for n in settings.sizes}
+        return cls(part, settings.replicas, own)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Share":
+        own = {int(n): range(*bounds) for n, bounds in stored["share"].items()}
+        return cls(Part(stored["index"], stored["count"]), stored["replicas"], own)
+
+    def as_json(self) -> dict[str, Any]:
+        own = {str(n): [part.start, part.stop] for n, part in self.own.items()}
+        return asdict(self.part) | {"replicas": self.replicas, "share": own}
 
 
 @dataclass
@@ -26,6 +54,13 @@ class Manifest:
     discarded: list[int] = field(default_factory=list)  # overwritten groups still to be deleted
     store_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     other_attributes: dict[str, Any] = field(default_factory=dict)  # a user's own
+    share: Share | None = None
+
+    def wanted(self, n: int) -> range:
+        return self.share.own.get(n, range(0)) if self.share else range(self.extents[n].replicas)
+
+    def requested(self, n: int, finished: list[range]) -> int:
+        return ranges.count(ranges.joined([self.wanted(n), *finished]))
 
     def settings_for(self, n: int) -> Settings:
         return make_settings(n=n, replicas=self.extents[n].replicas, **self.settings)
@@ -72,6 +107,7 @@ def read(path: Path) -> Manifest | None:
             extents={int(n): Extent(**extent) for n, extent in attributes.pop("sizes").items()},
             discarded=attributes.pop("discarded", []),
             store_id=attributes.pop("store_id"),
+            share=Share.from_json(attributes.pop(_PART)) if _PART in attributes else None,
             other_attributes=attributes,
         )
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -83,14 +119,32 @@ def read(path: Path) -> Manifest | None:
 def require(path: Path) -> Manifest:
     manifest = read(path)
     if manifest is None:
-        state = "is not a gpusync store" if path.exists() else "does not exist"
-        raise InputError(f"{str(path)!r} {state}. Give the --out of a `gpusync ensemble` run.")
+        raise InputError(f"{str(path)!r} {why_no_store(path)}.")
     return manifest
 
 
 def holds_replicas(group: Path) -> bool:
     """Only arrays of data have more than one axis, and so folders among their chunks."""
     return any(path.is_dir() for path in group.glob("*/c/*"))
+
+
+def strays(path: Path) -> list[str]:
+    """A sentence for each group that lies in the folder, but is not part of the store."""
+    # Listed first: a running writer commits a group before it fills it.
+    filled = sorted(folder for folder in path.glob("*/") if holds_replicas(folder))
+    found = require(path)
+    known = {group_name(n) for n in (*found.extents, *found.discarded)}
+    return [
+        f"{str(folder)!r} lies in the store's folder, but is no part of the store and is not read. "
+        "To join runs, use `gpusync merge`."
+        for folder in filled
+        if folder.name not in known
+    ]
+
+
+def warn_of_strays(path: Path) -> None:
+    for sentence in strays(path):
+        warnings.warn(sentence, GpusyncWarning, stacklevel=3)
 
 
 def commit(path: Path, manifest: Manifest) -> None:
@@ -104,6 +158,8 @@ def commit(path: Path, manifest: Manifest) -> None:
         "sizes": {str(n): asdict(extent) for n, extent in sorted(manifest.extents.items())},
         "provenance": manifest.provenance,
     }
+    if manifest.share:
+        attributes[_PART] = manifest.share.as_json()
     if manifest.discarded:
         attributes["discarded"] = manifest.discarded
     nodes = {

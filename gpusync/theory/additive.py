@@ -7,12 +7,10 @@ import numpy as np
 from gpusync.models.additive import Additive
 from gpusync.theory.checks import Array
 from gpusync.theory.exponential_sum import ExponentialSum, Rational
-from gpusync.theory.solution import Solution
+from gpusync.theory.moment_equations import WithMoments
 
 
-class Theory(Solution[Additive]):
-    solves_moments = True
-
+class Theory(WithMoments[Additive]):
     def density(self, s: np.ndarray, p: Array) -> Array:
         return (1 - p) * borel(s, p)
 

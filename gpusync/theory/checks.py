@@ -1,24 +1,49 @@
 """Checks on the arguments that every formula shares."""
 
+from collections.abc import Callable
+from typing import Any, TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpusync.errors import InputError
 
 Array = NDArray[np.float64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+_ROUNDING = 1e-12
+
+
+def usual_errstate(function: Function) -> Function:
+    """NumPy's defaults, whatever the caller has set: tails that underflow to 0 are meant to."""
+    return np.errstate(divide="warn", over="warn", invalid="warn", under="ignore")(function)
 
 
 def fractions(p: ArrayLike) -> Array:
     values = _numbers(p, "p")
-    outside = ~((values >= 0) & (values <= 1))
+    outside = ~((values >= -_ROUNDING) & (values <= 1 + _ROUNDING))
     if outside.any():
         raise InputError(f"p is merges / N and must lie in [0, 1], not {values[outside][0]:g}.")
+    return np.asarray(values.clip(0, 1))
+
+
+def sizes(s: ArrayLike) -> Array:
+    values = _numbers(s, "s")
+    outside = ~((values >= 1) & (values < np.inf))
+    if outside.any():
+        raise InputError(
+            f"s is a size and must be finite and at least 1, not {values[outside][0]:g}."
+        )
     return values
 
 
 def whole_numbers(numbers: ArrayLike, name: str, least: int) -> NDArray[np.int64]:
     values = _numbers(numbers, name)
-    wrong = ~((values >= least) & (values <= 2**53) & (values == np.floor(values)))
+    with np.errstate(invalid="ignore"):
+        is_whole = np.abs(values - np.rint(values)) <= np.minimum(np.abs(values) * 1e-13, 1e-3)
+    values = np.where(is_whole, np.rint(values), values)
+    wrong = ~((values >= least) & (values <= 2**53) & is_whole)
     if wrong.any():
         raise InputError(
             f"{name} must be a whole number from {least} to 2^53, not {values[wrong][0]:g}."

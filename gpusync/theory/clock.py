@@ -4,9 +4,10 @@ from numpy.typing import ArrayLike
 
 from gpusync import models
 from gpusync.theory import solution
-from gpusync.theory.checks import Array, check_shapes, fractions, whole_numbers
+from gpusync.theory.checks import Array, check_shapes, fractions, usual_errstate, whole_numbers
 
 
+@usual_errstate
 def mean_time(
     p: ArrayLike, *, coupling: float = 1.0, window: str = "size", leak: float = 0.0
 ) -> Array:
@@ -15,6 +16,7 @@ def mean_time(
     return known.mean_time(fractions(p))
 
 
+@usual_errstate
 def time_std(
     p: ArrayLike, n: ArrayLike, *, coupling: float = 1.0, window: str = "size", leak: float = 0.0
 ) -> Array:

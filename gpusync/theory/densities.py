@@ -9,11 +9,13 @@ from gpusync.theory.checks import (
     Array,
     check_shapes,
     fractions,
+    usual_errstate,
     whole_number,
     whole_numbers,
 )
 
 
+@usual_errstate
 def cluster_density(
     s: ArrayLike,
     p: ArrayLike,
@@ -33,6 +35,7 @@ def cluster_density(
     return known.density(s, p)
 
 
+@usual_errstate
 def giant_fraction(
     p: ArrayLike,
     *,
@@ -45,6 +48,7 @@ def giant_fraction(
     return solution.named(model, coupling=coupling, window=window, leak=leak).giant(fractions(p))
 
 
+@usual_errstate
 def additive_counts(s: ArrayLike, merges: ArrayLike, n: int) -> Array:
     """The additive model's mean number of clusters of size s, exact at finite N."""
     n = whole_number(n, "n", 2)

@@ -9,12 +9,10 @@ from gpusync.models.erdos_renyi import ErdosRenyi
 from gpusync.theory.additive import borel
 from gpusync.theory.checks import Array
 from gpusync.theory.exponential_sum import ExponentialSum, Rational
-from gpusync.theory.solution import Solution
+from gpusync.theory.moment_equations import WithMoments
 
 
-class Theory(Solution[ErdosRenyi]):
-    solves_moments = True
-
+class Theory(WithMoments[ErdosRenyi]):
     def density(self, s: np.ndarray, p: Array) -> Array:
         return (p < 1) * borel(s, _mean_degree(np.where(p < 1, p, 0.0))) / s
 

@@ -6,6 +6,7 @@ Its rounding error is the same for every coefficient, so we follow h″, whose c
 s² c_s/c span far fewer decades than those of h.
 """
 
+import logging
 import math
 
 import numpy as np
@@ -15,6 +16,8 @@ from gpusync.errors import InputError
 from gpusync.models.scrambler import Scrambler
 from gpusync.theory.blas import one_thread
 from gpusync.theory.checks import Array
+
+_log = logging.getLogger(__name__)
 
 Complex = NDArray[np.complex128]
 
@@ -41,8 +44,13 @@ def solve(largest: int, p: Array, model: Scrambler) -> Array:
     start = np.zeros(circle.sizes.size)
     start[0] = circle.weights[0]
     roughness = max(1.0, 1 / model.coupling)
+
+    def rate(u: float, state: Array) -> Array:
+        _log.debug("Solving the rate equation", extra={"done": u / times[-1]})
+        return circle.rate(u, state)
+
     solution = solve_ivp(
-        circle.rate,
+        rate,
         (0.0, times[-1]),
         start,
         method="DOP853",

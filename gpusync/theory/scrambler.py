@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from gpusync.models.scrambler import Scrambler
-from gpusync.theory import rate_equation
+from gpusync.theory import front, rate_equation, scaling_limit
 from gpusync.theory.checks import Array
 from gpusync.theory.exponential_sum import ExponentialSum, Rational
-from gpusync.theory.moments import exact_moment
-from gpusync.theory.solution import Solution
+from gpusync.theory.moment_equations import WithMoments, exact_moment
 
 
-class Theory(Solution[Scrambler]):
-    solves_moments = solves_every_p_at_once = True
+class Theory(WithMoments[Scrambler]):
+    solves_every_p_at_once = True
 
     def density(self, s: np.ndarray, p: Array) -> Array:
         grid, row = np.unique(p, return_inverse=True)
@@ -62,6 +61,37 @@ class Theory(Solution[Scrambler]):
             variance = integral(3 + k) / k + np.square(1 + 1 / k) * integral(2)
         return np.sqrt(variance / n) / (1 - self.model.leak)
 
+    def clusters_at(self, time: Array) -> Array:
+        from scipy.special import wrightomega
+
+        k, elapsed = self.model.coupling, time * (1 - self.model.leak)
+        if self.model.window == "size":
+            return np.exp(-elapsed / (1 + 1 / k))
+        # u + (e^u − 1)/κ = elapsed, solved for e^u/κ.
+        return 1 / np.maximum(1, k * wrightomega(elapsed + 1 / k - math.log(k)))
+
+    @np.errstate(invalid="ignore")
+    def clusters_std(self, time: Array, n: Any) -> Array:
+        """A replica that is early by σ_t has merged further by that much times |dc/dt|."""
+        k, c = self.model.coupling, self.clusters_at(time)
+        slowness = 1 + 1 / (k * c if self.model.window == "fixed" else k)
+        return self.time_std(1 - c, n) * c * (1 - self.model.leak) / slowness
+
+    def front(self, u: Array) -> tuple[Array, Array]:
+        if not self._has_front:
+            return super().front(u)
+        return front.position(self.model.coupling, u)
+
+    def size_slope(self, s: Array, p: Array) -> Array:
+        if not self._has_front:
+            return super().size_slope(s, p)
+        return 2 + front.slope_behind(self.model.coupling, s, p)
+
+    @property
+    def _has_front(self) -> bool:
+        low, high = front.COUPLINGS
+        return self.model.window == "size" and low <= self.model.coupling <= high
+
     def moment_growth(self, k: int) -> Rational:
         if self.model.window == "fixed":
             return 0
@@ -90,10 +120,11 @@ class Theory(Solution[Scrambler]):
         return float(2 + coupling if k == 2 else max(rise / coupling, (k - 1) * (2 + coupling)))
 
     def exponents(self) -> dict[str, float]:
-        if self.model.window == "fixed":  # the ansatz needs τ > 1, and would give τ = 1
+        if self.model.window == "fixed":  # its equation is no front, and c_s no power of s
             return {"sigma_t": -0.5}
-        sigma = 1 / self.moment_exponent(2)
-        return {"sigma_t": -0.5, "tau": 2 - sigma, "sigma": sigma, "theta": sigma}
+        sigma = 1 / scaling_limit.front_speed(self.model.coupling)
+        tail = scaling_limit.tail_exponent(self.model.coupling)
+        return {"sigma_t": -0.5, "tau": 2 - sigma, "sigma": sigma, "theta": sigma, "tail": tail}
 
 
 def _exact(value: float) -> Rational:

@@ -9,9 +9,8 @@ import numpy as np
 
 from gpusync import models
 from gpusync.errors import InputError
-from gpusync.models.description import Model
+from gpusync.models.description import Model, flag_of
 from gpusync.theory.checks import Array
-from gpusync.theory.exponential_sum import ExponentialSum, Rational
 
 Solved = TypeVar("Solved", bound=Model)
 
@@ -22,7 +21,6 @@ class Solution(Generic[Solved]):
 
     model: Solved
 
-    solves_moments: ClassVar[bool] = False
     solves_every_p_at_once: ClassVar[bool] = False  # so that asking one by one would be slow
 
     def density(self, s: np.ndarray, p: Array) -> Array:
@@ -44,19 +42,29 @@ class Solution(Generic[Solved]):
     def time_std(self, p: Array, n: Any) -> Array:
         return unknown(p, n)
 
-    def moment_growth(self, k: int) -> Rational:
-        """The factor on M_k itself in dM_k/du, where u = −ln(1 − p/p_c)."""
-        raise NotImplementedError
+    def clusters_at(self, time: Array) -> Array:
+        """c = 1 − p at those times."""
+        return unknown(time)
 
-    def moment_source(self, k: int, lower: dict[int, ExponentialSum]) -> ExponentialSum:
-        """The part of dM_k/du that holds only the lower moments."""
-        raise NotImplementedError
+    def clusters_std(self, time: Array, n: Any) -> Array:
+        return unknown(time, n)
+
+    def moment(self, k: int, p: Array) -> Array:
+        return 1 - p if k == 0 else np.ones_like(p) if k == 1 else unknown(p)
+
+    def front(self, u: Array) -> tuple[Array, Array]:
+        """ln s_ξ and its slope, against u = −ln(1 − p)."""
+        return unknown(u), unknown(u)
+
+    def size_slope(self, s: Array, p: Array) -> Array:
+        """The effective τ."""
+        return unknown(s, p)
 
     def moment_exponent(self, k: int) -> float:
         return math.nan
 
     def exponents(self) -> dict[str, float]:
-        """Those of sigma_t, tau, sigma and theta that are predicted."""
+        """Those of sigma_t, tau, sigma, theta and tail that are predicted."""
         return {}
 
 
@@ -76,7 +84,7 @@ def named(model: str, **parameters: Any) -> Solution[Any]:
     changed = {
         name: value
         for name, value in parameters.items()
-        if value != models.PARAMETERS[name].default
+        if models.PARAMETERS[name].checked(flag_of(name), value) != models.PARAMETERS[name].default
     }
     kind.refuse_foreign(changed)
     return of(kind(**changed))

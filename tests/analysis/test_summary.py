@@ -109,7 +109,7 @@ def test_one_replica_has_means_and_no_errors(data):
 @given(st.integers(2, 300), st.integers(0, 300))
 def test_the_jackknife_variance_of_a_mean_is_unbiased(count, cut):
     # A column for each replica's unit of variance: their squared errors add up to the expectation.
-    sums = GroupSums((count,))
+    sums = GroupSums()
     for block in np.split(np.eye(count), [cut]):
         sums.add(block)
     mean = sums.mean()
@@ -169,7 +169,7 @@ def test_with_error(value, error, text):
         (lambda d: analysis.summarize({}), "No replica"),
         (lambda d: analysis.summarize({1: 2}), "not int"),
         (lambda d: analysis.summarize(d.sel(p=0.5)), "lost its p dimension"),
-        (lambda d: analysis.summarize(d.drop_vars("t")), "has no t"),
+        (lambda d: analysis.summarize(d.drop_vars("t"), quantities="t_std"), "hold no t"),
         (lambda d: analysis.summarize({1: d, 2: d}), "same N"),
         (lambda d: analysis.summarize({1: d, 2: dataset(9, 2, 0)}), "differ in model"),
         (lambda d: analysis.summarize(dataset(9, 2, 0), quantities=["t_std"]), "has no 't_std'"),

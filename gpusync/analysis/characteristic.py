@@ -1,0 +1,75 @@
+"""s_ξ from binned counts: the 1/λ at which Σ (1 − e^(−λs))/λ over clusters is N/2.
+
+A bin does not say how large its clusters are, but together they hold exactly N oscillators. The
+estimate puts every bin's mean equally far between its edges. The summand is concave in s, so the
+sum is greatest with the spare oscillators in the smallest clusters, and least in the largest.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusync.analysis.jackknife import Resampled
+from gpusync.analysis.one_size import Run
+from gpusync.analysis.running_moments import Array
+
+_NEWTON_STEPS = 60
+
+Terms = list[tuple[Array, Array]]  # clusters over N, and their size
+
+
+class LogSize(NamedTuple):
+    estimate: Resampled
+    low: Array  # bounds that hold however the sizes lie within their bins
+    high: Array
+
+
+def log_size(run: Run) -> LogSize:
+    densities = run.resampled_mean("counts").apply(lambda rows: rows / run.n)
+    low, high = run.s_min.astype(np.float64), run.s_max.astype(np.float64)
+
+    def evenly(density: Array) -> Terms:
+        room = density @ (high - low)
+        share = (1 - density @ low) / np.where(room > 0, room, 1.0)
+        return [(density, low + share.clip(0, 1)[:, None] * (high - low))]
+
+    def filled(order: slice) -> Array:
+        """How far each bin's mean is from its lower edge to its upper, when they fill in turn."""
+        room = (densities.value * (high - low))[:, order]
+        spare = (1 - densities.value @ low)[:, None] - (room.cumsum(axis=1) - room)
+        return (spare / np.where(room > 0, room, np.inf)).clip(0, 1)[:, order]
+
+    upwards, downwards = filled(slice(None)), filled(slice(None, None, -1))
+    least = _root([(densities.value, low + upwards * (high - low))])
+    most = _root([(densities.value * (1 - downwards), low), (densities.value * downwards, high)])
+    rows = np.array([_root(evenly(density), least) for density in densities.rows])
+    return LogSize(Resampled(rows, densities.kept), least, most)
+
+
+def _root(terms: Terms, start: Array | None = None) -> Array:
+    """For each snapshot. The sum is concave in 1/λ, so Newton's method climbs straight to it."""
+    size = np.full(len(terms[0][0]), 0.5) if start is None else 0.8 * np.exp(start)
+    for _ in range(_NEWTON_STEPS):
+        below, slope = np.zeros((2, size.size))
+        for density, s in terms:
+            x = s / size[:, None]
+            reached = -np.expm1(-x)
+            below += size * (density * reached).sum(axis=1)
+            slope += (density * (reached - x * (1 - reached))).sum(axis=1)
+        step = (0.5 - below) / np.where(slope > 0, slope, np.nan)
+        size = np.maximum(size + step, size / 2)
+        if not (np.abs(step) > 1e-12 * size).any():
+            break
+    return np.log(size)
+
+
+def effective_sigma(run: Run) -> Callable[[Array, Array], Array]:
+    """Δu / Δ ln s_ξ from the snapshot before to this one, given ln s_ξ before and after."""
+    depth = np.diff(np.abs(np.log1p(-run.exact_p)), prepend=np.nan)
+
+    def between(before: Array, after: Array) -> Array:
+        rise = after - np.roll(before, 1, axis=-1)
+        return np.where(depth > 0, depth, np.nan) / np.where(rise > 0, rise, np.nan)
+
+    return between

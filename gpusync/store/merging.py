@@ -1,0 +1,173 @@
+"""Join stores of one run into another, a chunk at a time. The inputs are only read."""
+
+import json
+import logging
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusync.engines.records import POOLED, Records
+from gpusync.errors import GpusyncWarning, InputError, StoreError
+from gpusync.request import ranges
+from gpusync.request.settings import make_settings
+from gpusync.store import claim, laws, manifest, siblings
+from gpusync.store.continuing import extents_for
+from gpusync.store.faults import of_laws
+from gpusync.store.finished import Finished, finished_of
+from gpusync.store.group import Group
+from gpusync.store.layout import Extent
+from gpusync.store.manifest import Manifest
+from gpusync.store.writer import Writer
+
+_log = logging.getLogger(__name__)
+
+
+class _Piece(NamedTuple):
+    replicas: range
+    source: Group
+    finished: Finished
+
+
+def merge(paths: Sequence[Path], out: Path) -> None:
+    inputs = _opened(paths, out)
+    siblings.require_alike(inputs)
+    claim.inspect(out)  # before the lock, which is a file in there
+    with claim.claim(out):
+        merged = _manifest_for(out, inputs)
+        sources = [
+            Group(p, found, n).checked() for p, found in inputs.items() for n in found.extents
+        ]
+        extents: dict[int, Extent] = {}
+        for group in sorted(sources, key=lambda group: group.extent.replicas):
+            wanted = make_settings(n=group.n, replicas=group.extent.replicas, **merged.settings)
+            extents |= extents_for(out, merged, wanted)
+        writer = Writer(out, merged)
+        writer.prepare(extents, [])
+        with writer.saving(extents):
+            plans = {n: _plan(writer.groups[n], [g for g in sources if g.n == n]) for n in extents}
+            total, copied = sum(len(p.replicas) for plan in plans.values() for p in plan), 0
+            _log.info(f"Copying {total:,} replicas into {str(out)!r}.")
+            for n, plan in plans.items():
+                for count in _copy(plan, writer, n):
+                    copied += count
+                    _log.debug("Merging", extra={"done": copied / total})
+    if gaps := list(siblings.gaps(inputs | {out: merged})):
+        mend = f"`gpusync ensemble` on {str(out)!r}, without --part, computes what is lacking."
+        warnings.warn(" ".join([*gaps, mend]), GpusyncWarning, stacklevel=3)
+
+
+def _opened(paths: Sequence[Path], out: Path) -> dict[Path, Manifest]:
+    """In an order of their own, each once."""
+    inputs, absent = {}, []
+    for resolved, path in sorted({path.resolve(): path for path in paths}.items()):
+        if out.resolve().is_relative_to(resolved):
+            raise InputError(
+                f"--out would change the input {str(path)!r}. Choose another, or leave that input "
+                "out: a merge keeps what its --out already holds."
+            )
+        if not os.path.lexists(path) or claim.is_vacant(path):
+            absent.append(path)
+        else:
+            inputs[path] = manifest.require(path)
+            manifest.warn_of_strays(path)
+    if not inputs:
+        named = f": {', '.join(repr(str(path)) for path in absent[:3])} holds none" * bool(absent)
+        raise InputError(f"There is no store to merge{named}. Give the --out of each part.")
+    for path in absent:
+        warnings.warn(f"{str(path)!r} is missing or empty, and is left out.", GpusyncWarning, 4)
+    return inputs
+
+
+def _manifest_for(out: Path, inputs: dict[Path, Manifest]) -> Manifest:
+    merged = claim.inspect(out)
+    if merged is None:
+        # Their grids may differ by rounding. That with the shortest decimals is the one meant.
+        texts = [json.dumps(found.settings) for found in inputs.values()]
+        merged = Manifest(json.loads(min(texts, key=lambda text: (len(text), text))))
+    elif merged.share:
+        raise InputError(f"{str(out)!r} holds part {merged.share.part}. Choose another --out.")
+    siblings.require_alike(inputs | {out: merged})
+    for n in merged.extents:
+        Group(out, merged, n).checked()
+    runs: dict[str, Any] = {
+        json.dumps(run, sort_keys=True): run
+        for found in (merged, *inputs.values())
+        for run in found.provenance
+    }
+    if len(versions := {run["stream_version"] for run in runs.values()}) > 1:
+        raise InputError(
+            f"These stores hold stream versions {sorted(versions)}, whose bits differ. "
+            "Merge those of each version on their own."
+        )
+    merged.stream_version = min(versions, default=merged.stream_version)
+    merged.provenance = [runs[text] for text in sorted(runs, key=lambda t: (runs[t]["time"], t))]
+    return merged
+
+
+def _plan(target: Group, sources: list[Group]) -> list[_Piece]:
+    """Where each replica that the target lacks comes from. A block has just one source."""
+    pool, held = target.settings.pool or 1, finished_of(target).replicas
+    offers = []
+    for source in sources:
+        finished = finished_of(source)
+        for part in finished.replicas:
+            edge = part.stop - part.stop % pool
+            whole, short = range(part.start, edge), range(edge, part.stop)
+            offers += [_Piece(offer, source, finished) for offer in (whole, short) if offer]
+    plan = []
+    for offer in sorted(offers, key=lambda offer: -len(offer.replicas)):
+        for new in ranges.without([offer.replicas], held):
+            plan.append(offer._replace(replicas=range(new.start - new.start % pool, new.stop)))
+        held = ranges.joined([*held, offer.replicas])
+    return sorted(plan, key=lambda piece: piece.replicas.start)
+
+
+def _copy(plan: list[_Piece], writer: Writer, n: int) -> Iterator[int]:
+    """Yields how many replicas each step has copied."""
+    target = writer.groups[n]
+    for pieces in _cut(plan, max(target.extent.chunk, target.settings.pool or 1)):
+        for in_chunk in _cut(pieces, target.extent.chunk):
+            for replicas in ranges.joined(piece.replicas for piece in in_chunk):
+                rows = [_rows(piece) for piece in in_chunk if piece.replicas.start in replicas]
+                joined = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+                writer.write(n, replicas, joined)
+                yield len(replicas)
+        for piece in pieces:
+            writer.finish(n, piece.replicas, _sums(piece) if target.settings.pool else None)
+
+
+def _cut(pieces: Iterable[_Piece], length: int) -> Iterator[list[_Piece]]:
+    """Together, the pieces that lie in one stretch of that length."""
+    cut = (
+        (index, piece._replace(replicas=part))
+        for piece in pieces
+        for index, part in ranges.by_chunk([piece.replicas], length)
+    )
+    for _, together in groupby(cut, key=lambda pair: pair[0]):
+        yield [piece for _, piece in together]
+
+
+def _rows(piece: _Piece) -> Records:
+    source = piece.source
+    rows = {name: source.rows(name, piece.replicas) for name in source.by_replica}
+    _require_sound(source, laws.broken_by_rows(source, piece.replicas, rows))
+    return rows
+
+
+def _sums(piece: _Piece) -> np.ndarray:
+    sums = piece.finished.sums(piece.source, piece.source.fields[POOLED].rows_of(piece.replicas))
+    _require_sound(piece.source, laws.broken_by_sums(piece.source, piece.replicas, sums))
+    return sums
+
+
+def _require_sound(source: Group, broken: laws.Broken) -> None:
+    for fault in of_laws(source, broken):
+        raise StoreError(
+            f"{str(source.store)!r} is damaged: {fault.description}. Mend it with "
+            "`gpusync verify --repair`, and merge again."
+        )

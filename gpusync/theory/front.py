@@ -1,0 +1,115 @@
+"""The scrambler's rate equation as a front that travels towards large sizes. See docs/scaling.md.
+
+With x = ln λ, W = Σ c_s (1 − e^(−λs))/λ and E = 1 − W, the state is y = ln(E/W), which is nearly
+straight on both sides. For d = y(x + ln(1 + κW)) − y(x), the equation becomes
+
+    ∂y/∂u = (1 + (1 − e^(−d))/κ) / (E + W e^(−d)),
+
+in which nothing cancels. A point depends only on those to its right, so the left end is open.
+"""
+
+import logging
+import math
+
+import numpy as np
+
+from gpusync.theory.checks import Array
+from gpusync.theory.scaling_limit import front_speed
+
+_log = logging.getLogger(__name__)
+
+COUPLINGS = (1e-6, 1e3)  # rounding grows as 1/κ, and the stiffness as κ
+STEP = 0.1
+
+_LEFT_MARGIN, _RIGHT_MARGIN = 8.0, 22.0
+_SETTLED = 25.0  # this long after the front has passed, W only fades as e^−u, to within e^−25
+_NODES = np.arange(-2, 4)
+_TO_POLYNOMIAL = np.linalg.inv(np.vander(_NODES.astype(float), increasing=True))
+
+
+def position(coupling: float, u: Array) -> tuple[Array, Array]:
+    """ln s_ξ, where W = 1/2, and its derivative in u. They are inf and 1/σ at u = inf."""
+    finite = np.isfinite(u)
+    log_size, speed = np.full(u.shape, np.inf), np.full(u.shape, front_speed(coupling), float)
+    if finite.any():
+        times, row = np.unique(u[finite], return_inverse=True)
+        x, y = profiles(coupling, times, front_speed(coupling) * times[-1])
+        rows, place = np.arange(times.size), np.argmax(y > 0, axis=1) - 0.5
+        for _ in range(5):  # Newton's method
+            value, slope = _interpolated(y, rows, place)
+            place = place - value / slope
+        rise = _interpolated(y, rows, place + math.log1p(coupling / 2) / STEP)[0]
+        log_size[finite] = -(x[0] + STEP * place)[row]
+        speed[finite] = (_rate(coupling, rise, 0.5, 0.5) * STEP / slope)[row]
+    return log_size, speed
+
+
+def slope_behind(coupling: float, s: Array, p: Array) -> Array:
+    """d ln W/dx at λ = 1/s. At p = 1 it is the limit."""
+    from scipy.special import expit
+
+    s, p = np.broadcast_arrays(s, p)
+    if not s.size:
+        return np.empty(s.shape)
+    deepest = math.log(s.max())
+    with np.errstate(divide="ignore"):
+        u = np.minimum(-np.log1p(-p), deepest / front_speed(coupling) + _SETTLED)
+    times, row = np.unique(u.ravel(), return_inverse=True)
+    x, y = profiles(coupling, times, deepest)
+    value, slope = _interpolated(y, row, (-np.log(s.ravel()) - x[0]) / STEP)
+    return (-expit(value) * slope / STEP).reshape(s.shape)
+
+
+def profiles(coupling: float, times: Array, deepest: float) -> tuple[Array, Array]:
+    """x down to −`deepest`, and a row of y for each of the ascending times."""
+    from scipy.integrate import solve_ivp
+    from scipy.special import expit
+
+    right = _RIGHT_MARGIN + math.log1p(coupling)
+    steps = np.arange(-math.ceil((deepest + _LEFT_MARGIN) / STEP), math.ceil(right / STEP))
+    x: Array = STEP * steps.astype(np.float64)
+    places = np.arange(x.size)
+    if times[-1] == 0:
+        return x, _start(x)[None]
+
+    def rate(u: float, y: Array) -> Array:
+        _log.debug("Following the front", extra={"done": u / times[-1]})
+        # Straight lines continue it, as far as any stencil reaches.
+        padded = np.concatenate(
+            [y[0] - (y[1] - y[0]) * np.array([2, 1]), y, y[-1] + (y[-1] - y[-2]) * np.arange(1, 5)]
+        )
+        below = expit(-y)
+        whole, part = np.divmod(np.log1p(coupling * below) / STEP, 1)
+        first = np.minimum(places + whole.astype(int), x.size - 1)
+        stencils = np.stack([padded[first + node] for node in range(_NODES.size)]) - y
+        rise = _horner(_TO_POLYNOMIAL @ stencils, part)
+        return _rate(coupling, rise.clip(-1, None), below, expit(y))  # a trial step may overshoot
+
+    span = 0.0, times[-1]
+    solved = solve_ivp(rate, span, _start(x), t_eval=times, rtol=1e-13, atol=1e-8, max_step=0.1)
+    return x, solved.y.T
+
+
+def _rate(coupling: float, rise: Array, below: Array | float, above: Array | float) -> Array:
+    return (1 - np.expm1(-rise) / coupling) / (above + below * np.exp(-rise))
+
+
+def _start(x: Array) -> Array:
+    """All singles: W = (1 − e^(−λ))/λ. For small λ, E comes from its series."""
+    small, large = np.exp(np.minimum(x, -4)), np.exp(np.maximum(x, -4))
+    series = 1 / 2 - small * (1 / 6 - small * (1 / 24 - small * (1 / 120 - small / 720)))
+    below = -np.expm1(-large) / large
+    far_ahead = x + np.log(series) - np.log1p(-small * series)
+    return np.where(x < -4, far_ahead, np.log1p(-below) - np.log(below))
+
+
+def _interpolated(y: Array, rows: np.ndarray, place: Array) -> tuple[Array, Array]:
+    """The value and the slope a step, at a fractional index in each of those rows."""
+    whole, part = np.divmod(place, 1)
+    polynomial = _TO_POLYNOMIAL @ y[rows, whole.astype(int) + _NODES[:, None]]
+    derivative = polynomial[1:] * np.arange(1, _NODES.size)[:, None]
+    return _horner(polynomial, part), _horner(derivative, part)
+
+
+def _horner(polynomial: Array, at: Array) -> Array:
+    return np.asarray(np.polynomial.polynomial.polyval(at, polynomial, tensor=False), np.float64)
