@@ -6,7 +6,11 @@
 #include "random.cuh"
 #include "recording.cuh"
 
-INLINE bool rule(Pool& pool, int& held, int n, int clusters, u64 first, u64 second);
+INLINE bool rule(Pool& pool, int& held, int n, int clusters, const u64* bits);
+
+#ifndef COUNTERS
+#define COUNTERS 1  // of Philox, for each step. Each gives two of its `bits`
+#endif
 
 extern "C" __global__ void __launch_bounds__(128, 5) advance(KERNEL_PARAMETERS) {
     const Job job = JOB;
@@ -35,12 +39,17 @@ extern "C" __global__ void __launch_bounds__(128, 5) advance(KERNEL_PARAMETERS) 
 
     while (cursor.snapshot < snapshots && budget > 0) {
         for (const int due = (int)merges[cursor.snapshot]; cursor.merges < due && budget > 0;) {
-            const Words words = draw_words(job, stream, cursor.counter++, row);
-            cursor.merges += rule(pool, held, n, n - cursor.merges, words.first(), words.second());
+            u64 bits[2 * COUNTERS];
+#pragma unroll
+            for (int index = 0; index < COUNTERS; ++index) {
+                const Words words = draw_words(job, stream, cursor.counter++, row);
+                bits[2 * index] = words.first(), bits[2 * index + 1] = words.second();
+            }
+            cursor.merges += rule(pool, held, n, n - cursor.merges, bits);
             --budget;
         }
         pool.cumulative.save(saved_counts);
-        if (is_due(job, cursor)) {
+        if (is_due(job, cursor, 0.0)) {
             record(job, out, row, cursor, saved_counts, SMALL_SIZES, pool.listed, pool.length,
                    held, 0.0);
             ++cursor.snapshot;

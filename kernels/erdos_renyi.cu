@@ -1,9 +1,9 @@
 // K_ij = ij, with the largest cluster held apart. gpusync/engines/cpu/erdos_renyi.py explains the weights.
 #include "aggregation.cuh"
 
-INLINE bool rule(Pool& pool, int& held, int n, int clusters, u64 first, u64 second) {
-    const int drawn = pool.take_by_size(below(first, n - held));
-    const i64 oscillator = below(second, (u32)n + held) - 2 * (i64)held;
+INLINE bool rule(Pool& pool, int& held, int n, int clusters, const u64* bits) {
+    const int drawn = pool.take_by_size(below(bits[0], n - held));
+    const i64 oscillator = below(bits[1], (u32)n + held) - 2 * (i64)held;
     if (oscillator < 0) {
         held += drawn;
         return true;

@@ -14,7 +14,9 @@ struct Job {
     double window_unit;
     int window_size_cap;
     double leak;
-    const i64* merges;
+    int goal;
+    const i64* merges;    // a snapshot is due at so many merges,
+    const double* times;  // or before the first firing after this time
     int snapshots;
     const i64* bin_tops;
     int bins;
@@ -25,20 +27,24 @@ struct Output {
     u32* counts;
     i64* pooled_counts;  // a row for each block, from that of the first replica on
     i64* largest;
-    double *moment, *t, *voltage;
+    double *moment, *t;
+    i64* merges;
+    double* voltage;
     int* cluster_size;
 };
 
 #define KERNEL_PARAMETERS                                                                      \
     u64 seed, u32 stream, int n, int first_replica, int replicas, int pool_shift,              \
-        double window_unit, int window_size_cap, double leak, const i64 *merges,               \
-        int snapshots, const i64 *bin_tops, int bins, u32 *counts, i64 *pooled_counts,         \
-        i64 *largest, double *moment, double *t, double *voltage, int *cluster_size,           \
-        i64 *cursors, int *integers, double *reals, int uses_shared, int budget
+        double window_unit, int window_size_cap, double leak, int goal, const i64 *merges,     \
+        const double *times, int snapshots, const i64 *bin_tops, int bins, u32 *counts,        \
+        i64 *pooled_counts, i64 *largest, double *moment, double *t, i64 *merges_so_far,       \
+        double *voltage, int *cluster_size, i64 *cursors, int *integers, double *reals,        \
+        int uses_shared, int budget
 #define JOB                                                                                    \
     Job{seed, stream, n, first_replica, replicas, pool_shift, window_unit, window_size_cap,    \
-        leak, merges, snapshots, bin_tops, bins}
-#define OUTPUT Output{counts, pooled_counts, largest, moment, t, voltage, cluster_size}
+        leak, goal, merges, times, snapshots, bin_tops, bins}
+#define OUTPUT \
+    Output{counts, pooled_counts, largest, moment, t, merges_so_far, voltage, cluster_size}
 
 // One replica's column of a table whose rows run over replicas, so that a warp's reads coalesce.
 template <typename T>

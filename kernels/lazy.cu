@@ -11,6 +11,10 @@ struct Replica {
     int others, firer;
     double depth, window, t;  // depth is -ln of the last voltage looked at
 
+    INLINE bool is_before(int others_at_snapshot, double deadline) const {
+        return others > others_at_snapshot && t <= deadline;
+    }
+
     // Draws the next-highest voltage and its owner, which joins the firer or takes over from it.
     INLINE void step(const Job& job, u64 draw) {
         depth -= natural_log(uniform(draw)) / others;
@@ -68,12 +72,13 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) 
     // A warp's threads leave the inner loop one by one, and then take their snapshots together.
     while (cursor.snapshot < snapshots && budget > 0) {
         const int others_at_snapshot = n - 1 - (int)merges[cursor.snapshot];
-        for (; replica.others > others_at_snapshot && budget > 0; budget -= 2) {
+        const double deadline = times[cursor.snapshot];
+        for (; replica.is_before(others_at_snapshot, deadline) && budget > 0; budget -= 2) {
             // One counter serves two steps. A snapshot can fall between them.
             const Words words = draw_words(job, stream, cursor.counter >> 1, row);
 #pragma unroll
             for (int half = 0; half < 2; ++half) {
-                if ((cursor.counter & 1) == half && replica.others > others_at_snapshot) {
+                if ((cursor.counter & 1) == half && replica.is_before(others_at_snapshot, deadline)) {
                     replica.step(job, half ? words.second() : words.first());
                     ++cursor.counter;
                 }
@@ -81,7 +86,7 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) 
         }
         cursor.merges = n - 1 - replica.others;
         replica.cumulative.save(saved.from(1));
-        if (is_due(job, cursor)) {
+        if (is_due(job, cursor, replica.t)) {
             const int length = replica.others - replica.cumulative.all();
             record(job, out, row, cursor, saved.from(1), SMALL_SIZES, replica.listed, length,
                    replica.firer, cursor.merges ? replica.t : 0.0);

@@ -18,6 +18,24 @@ struct Pool {
     // Removes the cluster that holds `oscillator`, and returns its size.
     INLINE int take_by_size(int oscillator) {
         if (oscillator < mass.all()) return take_small(mass.size_at(oscillator));
+        return take_listed(place_of(oscillator, SMALL_SIZES + 1));
+    }
+
+    // Of the cluster that holds `oscillator`, which stays.
+    INLINE int size_holding(int oscillator) const {
+        if (oscillator < mass.all()) return mass.size_at(oscillator);
+        return listed[place_of(oscillator, SMALL_SIZES + 1)];
+    }
+
+    // For two oscillators in clusters of that size.
+    INLINE bool share_cluster(int first, int second, int size) const {
+        if (first - second >= size || second - first >= size) return false;
+        return place_of(first, size) == place_of(second, size);
+    }
+
+    // Its cluster's index in the list, or counted from the last of its small size.
+    INLINE int place_of(int oscillator, int size) const {
+        if (size <= SMALL_SIZES) return (mass.total_above(oscillator) - 1 - oscillator) / size;
         int position = oscillator - mass.all(), index = 0;
         for (int span = 1 << (31 - __clz(length)); span > 0; span >>= 1) {
             if (index + span <= length && tree[index + span - 1] <= position) {
@@ -25,7 +43,7 @@ struct Pool {
                 position -= tree[index - 1];
             }
         }
-        return take_listed(index);
+        return index;
     }
 
     // Does nothing for a size of 0.

@@ -13,8 +13,10 @@ INLINE int bin_of(const Job& job, int size) {
     return low;
 }
 
-INLINE bool is_due(const Job& job, const Cursor& cursor) {
-    return cursor.snapshot < job.snapshots && job.merges[cursor.snapshot] == cursor.merges;
+// `t` is the time of a firing that has absorbed nothing yet, or else of the last one.
+INLINE bool is_due(const Job& job, const Cursor& cursor, double t) {
+    return cursor.snapshot < job.snapshots &&
+           (job.merges[cursor.snapshot] == cursor.merges || t > job.times[cursor.snapshot]);
 }
 
 INLINE i64 cell_of(const Job& job, int row, const Cursor& cursor) {
@@ -28,6 +30,7 @@ INLINE void record(const Job& job, const Output& out, int row, const Cursor& cur
                    double t) {
     const i64 cell = cell_of(job, row, cursor);
     if (out.t) out.t[cell] = t;
+    if (out.merges) out.merges[cell] = cursor.merges;
     if (!out.counts && !out.pooled_counts && !out.largest && !out.moment) return;
     const int first_block = job.first_replica >> job.pool_shift;
     const int block = ((job.first_replica + row) >> job.pool_shift) - first_block;

@@ -19,6 +19,15 @@ struct SmallTotals {
         return size;
     }
 
+    // The first total that passes `position`, which some total must.
+    INLINE int total_above(int position) const {
+        int total = all();
+        FOR_SMALL_SIZES(index) {
+            if (position < up_to[index] && up_to[index] < total) total = up_to[index];
+        }
+        return total;
+    }
+
     // For counts: takes the cluster at `position` and returns its size as `size_at` does, then adds
     // one of size `returned`. One pass with sign bits takes far fewer instructions than three.
     INLINE int exchange(int position, int returned) {

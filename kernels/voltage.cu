@@ -63,16 +63,18 @@ INLINE void scramble(const Job& job, int row, const Arrays& arrays, double windo
     sort_by_key(arrays.top_gaps, arrays.top_clusters, now.top);
 }
 
-INLINE void record_due(const Job& job, const Output& out, int row, const Arrays& arrays) {
-    for (; is_due(job, now.cursor); ++now.cursor.snapshot) {
-        const i64 cell = cell_of(job, row, now.cursor);
+INLINE void record_due(const Job& job, const Output& out, int row, const Arrays& arrays, double t) {
+    for (; is_due(job, now.cursor, t); ++now.cursor.snapshot) {
+        const i64 first = cell_of(job, row, now.cursor) * job.n;
         const Column<int> sizes{arrays.sizes, 1};
         record(job, out, row, now.cursor, sizes, 0, sizes, now.others, now.firer, now.t);
-        if (!out.voltage) continue;
-        out.cluster_size[(cell + 1) * job.n - 1] = now.firer;  // at voltage 0, as the output starts
-        for (int cluster = 0; cluster < now.others; ++cluster) {
-            out.voltage[cell * job.n + cluster] = 1.0 - gap_of(job, row, arrays, cluster);
-            out.cluster_size[cell * job.n + cluster] = sizes[cluster];
+        for (int cluster = 0; out.voltage && cluster < now.others + (now.firer > 0); ++cluster) {
+            const bool is_firer = cluster == now.others;
+            const i64 slot = first + (is_firer ? job.n - 1 : cluster);
+            double voltage = is_firer ? 0.0 : 1.0 - gap_of(job, row, arrays, cluster);
+            if (out.merges) voltage = charged(job, voltage, job.times[now.cursor.snapshot] - now.t);
+            out.voltage[slot] = voltage;
+            out.cluster_size[slot] = is_firer ? now.firer : sizes[cluster];
         }
     }
 }
@@ -81,15 +83,22 @@ INLINE void record_due(const Job& job, const Output& out, int row, const Arrays&
 INLINE void absorb(const Job& job, const Output& out, int row, const Arrays& arrays,
                    double window) {
     int *sizes = arrays.sizes, absorbed = 0;
-    for (;; ++absorbed, ++now.cursor.merges) {
-        record_due(job, out, row, arrays);
+    double t = now.t;
+    for (bool is_over = false;;) {
+        record_due(job, out, row, arrays, t);
         if (now.cursor.snapshot == job.snapshots) return;
-        if (arrays.top_gaps[absorbed] > window) break;
+        if (is_over) break;
+        is_over = arrays.top_gaps[absorbed] > window;
+        if (is_over) {
+            t += wait_for(job, arrays.top_gaps[absorbed]);
+            continue;
+        }
         now.firer += sizes[arrays.top_clusters[absorbed]];
-        sizes[arrays.top_clusters[absorbed]] = 0;
+        sizes[arrays.top_clusters[absorbed++]] = 0;
+        ++now.cursor.merges;
     }
     now.cursor.counter += (now.others + SWEEP - 1) / SWEEP * (SWEEP / 4);
-    now.t += wait_for(job, arrays.top_gaps[absorbed]);
+    now.t = t;
     now.nearest_outside = FARTHEST;
     const int next = arrays.top_clusters[absorbed], fired = now.firer;
     now.firer = sizes[next];

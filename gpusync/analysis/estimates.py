@@ -87,7 +87,7 @@ def scaling(run: Run, exact: Array) -> Iterator[Estimate]:
     """`exact` is ln s_ξ at infinite N."""
     logs, low, high = characteristic.log_size(run)
     size, sigma = logs.apply(np.exp), characteristic.effective_sigma(run)
-    large = np.fmax(exact, logs.value) <= np.log(run.n / MARGIN)
+    large = large_enough(run) & (logs.value <= np.log(run.n / MARGIN))
     caution, bounds = label(run, "counts", np.zeros_like(large), large), (np.exp(low), np.exp(high))
     yield Estimate("s_xi", (), size.value, size.error, np.exp(exact), caution, bounds)
     local = logs.apply(lambda rows: sigma(rows, rows))

@@ -1,5 +1,6 @@
 """The replicas of one N, from one Dataset or several, read a block at a time."""
 
+import logging
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,6 +16,8 @@ from gpusync.analysis.tally import Tally
 from gpusync.errors import GpusyncWarning, InputError
 from gpusync.theory import solution
 
+_log = logging.getLogger(__name__)
+
 _READ_VALUES = 2**21
 _BLOCK_VALUES = 2**17  # as float64, these fit in the processor's cache
 _ROUNDING = 1e-12
@@ -28,8 +31,7 @@ class Run:
         self.grid = first.dataset[self.axis].values
         self._require_same_labels()
         self.theory = solution.of(self.model)
-        self.on_read: Callable[[int], None] = lambda values: None
-        self._tallies: dict[str, Tally] = {}
+        self.tallies: dict[str, Tally] = {}
 
         rows = [piece.rows for piece in pieces]
         repeats.drop_shared(rows)
@@ -97,9 +99,6 @@ class Run:
         first = np.unique(self.merges, return_index=True)[1]
         return np.isin(np.arange(self.merges.size), first)
 
-    def values_in(self, name: str) -> int:
-        return sum(piece.dataset[self._stored(name)].size for piece in self._pieces)
-
     def blocks(self, name: str, *, once: bool = False) -> Iterator[np.ndarray]:
         """The rows in use, or each replica once. Reads whole chunks, so none is decoded twice."""
         stored = self._stored(name)
@@ -116,7 +115,7 @@ class Run:
             step = math.ceil(_BLOCK_VALUES / width)
             for start in range(0, mask.size, read):
                 used = mask[start : start + read]
-                self.on_read(used.size * width)
+                _log.debug(f"Reading N = {self.n}", extra={"done": start / mask.size})
                 if used.any():
                     values = variable.isel({along: slice(start, start + read)}).values
                     values = (
@@ -125,16 +124,18 @@ class Run:
                     for first in range(0, len(values), step):
                         yield values[first : first + step]
 
+    def has_tally(self, name: str, *, resample: bool) -> bool:
+        return name in self.tallies and not (resample and self.tallies[name].resampled is None)
+
     def moments(self, name: str, *, resample: bool = False) -> Tally:
-        found = self._tallies.get(name)
-        if found is None or (resample and found.resampled is None):
+        if not self.has_tally(name, resample=resample):
             if self._stored(name) == POOLED:
                 sizes = [np.asarray(rows.replicas)[rows.used] for rows in self._blocks]
                 found = tally.of_sums(lambda: self.blocks(name), np.concatenate(sizes))
             else:
                 found = self.tally_of(name, lambda block: block, resample=resample)
-            self._tallies[name] = found
-        return found
+            self.tallies[name] = found
+        return self.tallies[name]
 
     def tally_of(
         self, name: str, function: Callable[[np.ndarray], np.ndarray], *, resample: bool = False

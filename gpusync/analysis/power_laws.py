@@ -158,8 +158,8 @@ def theory_size(sizes: np.ndarray) -> int:
     return max(largest, THEORY_SIZE) if 0 < largest <= 10 * THEORY_SIZE else 0
 
 
-def snapshot(grid: Array, p: float) -> int:
+def snapshot(grid: Array, p: float, name: str = "p") -> int:
     index = int(np.abs(grid - p).argmin())
     if not abs(grid[index] - p) <= 1e-12:
-        raise InputError(f"There is no snapshot at p = {p:g}. The nearest is {grid[index]:g}.")
+        raise InputError(f"There is no snapshot at {name} = {p:g}. The nearest is {grid[index]:g}.")
     return index

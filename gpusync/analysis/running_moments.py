@@ -20,12 +20,12 @@ class RunningMoments:
 
     def add(self, block: ArrayLike) -> None:
         """Take in a block whose axis 0 is replicas."""
-        values = np.array(block, dtype=np.float64)
+        values = np.asarray(block, dtype=np.float64)
         if self.count == 0:
             self._origin = np.array(values[0]) if len(values) else np.full(values.shape[1:], np.nan)
         if len(values) == 0:
             return
-        values -= self._origin
+        values = values - self._origin
         offset = values.mean(axis=0)
         values -= offset
         squares = values * values

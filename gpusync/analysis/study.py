@@ -1,23 +1,20 @@
 """The runs of one model at one or more N."""
 
-import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gpusync.analysis.forking import do_all
 from gpusync.analysis.one_size import Run
 from gpusync.analysis.pieces import Piece, require_same_law
 from gpusync.analysis.running_moments import Array
 from gpusync.errors import InputError
 from gpusync.theory import solution
 from gpusync.theory.blas import one_thread
-
-_log = logging.getLogger(__name__)
 
 THEORY_SIZE = 1000
 LEAST_TO_FIT = 4
@@ -28,7 +25,7 @@ Source = xr.Dataset | Mapping[int, xr.Dataset]
 class Study:
     """Remembers what it has read and solved, so that several analyses share the work."""
 
-    def __init__(self, data: Source | Sequence[Source], threads: int = 1) -> None:
+    def __init__(self, data: Source | Sequence[Source], workers: int = 1) -> None:
         by_size = defaultdict(list)
         for source in data if isinstance(data, list | tuple) else [data]:
             for piece in _pieces_of(source):
@@ -41,7 +38,7 @@ class Study:
         self.runs = [run for run in runs if run.replicas]
         if not self.runs:
             raise InputError("No replica has finished yet. Continue the run, then try again.")
-        self.model, self.axis, self._threads = runs[0].model, runs[0].axis, threads
+        self.model, self.axis, self._workers = runs[0].model, runs[0].axis, workers
         if self.axis == "time" and not all(np.array_equal(r.grid, runs[0].grid) for r in runs):
             raise InputError("These runs differ in their times. Select those that they share.")
         self.theory = solution.of(self.model)
@@ -67,21 +64,18 @@ class Study:
     def prepare(self, arrays: Iterable[str], *, resample: bool, theory_size: int = 0) -> None:
         """Read those arrays and solve the theory, side by side, so that it need not wait later."""
         wanted = [
-            (run, name) for name in sorted({*arrays} & self.arrays) for run in self.runs[::-1]
+            (run, name)
+            for name in sorted({*arrays} & self.arrays)
+            for run in reversed(self.runs)
+            if not run.has_tally(name, resample=resample)
         ]
-        total, read = sum(run.values_in(name) for run, name in wanted), 0
-
-        def count(values: int) -> None:
-            nonlocal read
-            read += values
-            _log.debug("Reading replicas", extra={"done": min(1, read / max(total, 1))})
-
-        for run in self.runs:
-            run.on_read = count
-        jobs: list[Callable[[], object]] = [partial(self._solve, theory_size)]
-        jobs += [partial(run.moments, name, resample=resample) for run, name in wanted]
+        jobs = [partial(run.moments, name, resample=resample) for run, name in wanted]
         with one_thread():
-            _do_all(jobs, self._threads)
+            tallies = do_all(
+                "Reading replicas", jobs, self._workers, partial(self._solve, theory_size)
+            )
+        for (run, name), tally in zip(wanted, tallies, strict=True):
+            run.tallies[name] = tally
 
     def density_theory(self, run: Run, largest: int) -> Array:
         """Infinite-N c_s(p, bin), averaged over each bin; NaN for bins that pass ``largest``."""
@@ -130,18 +124,3 @@ def _pieces_of(source: Any) -> list[Piece]:
     if len({piece.n for piece in pieces}) < len(pieces):
         raise InputError("Two of these runs have the same N. To pool them, pass a list.")
     return pieces
-
-
-def _do_all(jobs: list[Callable[[], object]], threads: int) -> None:
-    if threads == 1:
-        for job in jobs:
-            job()
-        return
-    pool = ThreadPoolExecutor(threads, "gpusync-read")
-    try:
-        for started in [pool.submit(job) for job in jobs]:
-            started.result()
-    except BaseException:
-        pool.shutdown(wait=False, cancel_futures=True)  # so that Ctrl-C need not wait
-        raise
-    pool.shutdown()

@@ -28,7 +28,7 @@ class Tally:
 
 def of_replicas(blocks: Iterable[np.ndarray], *, resample: bool = False) -> Tally:
     moments, sums = RunningMoments(), GroupSums()
-    for block in blocks:
+    for block in (np.asarray(block, np.float64) for block in blocks):
         moments.add(block)
         if resample:
             sums.add(block)

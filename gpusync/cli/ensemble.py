@@ -37,6 +37,7 @@ def _switch(group: str, name: str, meaning: str) -> Any:
 
 _SIZES = "Numbers of oscillators, such as 2000,8e3,16k,2^17."
 _GRID = "Snapshots, as merges/N: values and start:stop:step ranges."
+_TIMES = "Snapshots at these times, in place of --p."
 _POOL = "Store the counts summed over blocks of B replicas, a power of 2."
 
 Text = str | None
@@ -55,6 +56,7 @@ def ensemble(
     out: Annotated[str, _flag(RECORD, "STORE", "Where to write.")] = "ensemble.zarr",
     overwrite: Annotated[bool, _switch(RECORD, "--overwrite", "Replace the run at --out.")] = False,
     p: Annotated[Texts, _flag(RECORD, "GRID", _GRID, defaults.GRID, "--p")] = None,
+    t: Annotated[Texts, _flag(RECORD, "GRID", _TIMES, False, "--t")] = None,
     record: Annotated[
         Texts, _flag(RECORD, "ARRAYS", "Some of t,largest,moment,counts.", "all")
     ] = None,
@@ -78,7 +80,8 @@ def ensemble(
     settings = make_settings(
         n=n or defaults.SIZES,
         replicas=replicas,
-        p=p or defaults.GRID,
+        p=p or None,
+        t=t or None,
         seed=seed,
         exact_bins=exact_bins,
         model=model,

@@ -1,34 +1,53 @@
 """``gpusync plot``."""
 
 import sys
+from collections import defaultdict
+from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
+
+from gpusync.cli.options import Quiet, Stores
 
 
 def plot(
-    stores: Annotated[
-        list[str], Argument(metavar="STORE...", help="Stores from gpusync ensemble.")
-    ],
+    stores: Stores,
     out: Annotated[str, Option(metavar="DIR", help="Folder for the figures.")] = "figures",
+    quiet: Quiet = False,
 ) -> None:
-    """Draw every figure that each store allows, as PNG and PDF."""
-    import gpusync
+    """Draw what each store allows, and stores of one model together, as PNG and PDF."""
     from gpusync.analysis import summarize
-    from gpusync.analysis.study import Study
-    from gpusync.plots import files, sheets
+    from gpusync.cli import studies
+    from gpusync.engines.machine import allowed_cpus
+    from gpusync.plots import files, rendering, sheets
     from gpusync.request.paths import as_path
+    from gpusync.running.progress import reporting
 
-    folder = as_path(out, "--out")
-    paths = list({path.resolve(): path for path in (as_path(s, "STORE") for s in stores)}.values())
-    studies = [Study(gpusync.open_ensemble(path)) for path in paths]
-    plans = [
-        {f"{prefix}_{name}": sheet for name, sheet in sheets.for_model(study.model).items()}
-        for prefix, study in zip(files.prefixes(paths), studies, strict=True)
+    rendering.require_text_renderer()
+    folder, paths = as_path(out, "--out"), studies.distinct_paths(stores)
+    opened = [studies.pooled([path]) for path in paths]
+    alike = defaultdict(list)
+    for index, study in enumerate(opened):
+        alike[study.model.name, study.axis].append(index)
+    groups = [[index] for index in range(len(paths))]
+    groups += [together for together in alike.values() if len(together) > 1]
+    named = [
+        *paths,
+        *(Path(f"{opened[group[0]].model.name}-together") for group in groups[len(paths) :]),
     ]
-    files.claim(folder, files.figure_names(name for plan in plans for name in plan))
-    for store, study, plan in zip(paths, studies, plans, strict=True):
-        sys.stderr.writelines(f"{store}: {note}\n" for note in study.notes)
-        written, skipped = sheets.write(plan, summarize(study), folder)
-        sys.stderr.writelines(f"{reason}\n" for reason in skipped)
-        sys.stdout.writelines(f"{path}\n" for path in written)
+    wanted = {}
+    for prefix, group in zip(files.prefixes(named), groups, strict=True):
+        study, choose = opened[group[0]], sheets.for_comparing if group[1:] else sheets.for_model
+        for name, sheet in choose(study.model, study.axis).items():
+            wanted[f"{prefix}_{name}"] = sheet, group
+    files.claim(folder, files.figure_names(wanted))
+    with reporting(not quiet):
+        summaries = [summarize(study) for study in opened]
+        plan = {
+            stem: (sheet, [summaries[i] for i in group]) for stem, (sheet, group) in wanted.items()
+        }
+        written, skipped = rendering.write(plan, folder, allowed_cpus())
+    for path, study in zip(paths, opened, strict=True):
+        sys.stderr.writelines(f"{path}: {note}\n" for note in study.notes)
+    sys.stderr.writelines(f"{reason}\n" for reason in skipped)
+    sys.stdout.writelines(f"{path}\n" for path in written)

@@ -17,7 +17,7 @@ def distinct_paths(stores: list[str]) -> list[Path]:
 def pooled(paths: list[Path]) -> Study:
     stores = {path: manifest.require(path) for path in paths}
     siblings.require_alike(stores, but=["seed"])
-    study = Study([Ensemble(path) for path in paths], threads=allowed_cpus())
+    study = Study([Ensemble(path) for path in paths], workers=allowed_cpus())
     if len(paths) > 1:
         study.notes += siblings.gaps(stores)
     return study

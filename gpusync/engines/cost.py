@@ -7,18 +7,19 @@ from gpusync.request.settings import Settings
 
 _SNAPSHOT_SECONDS = 3e-7
 _SAVING_SECONDS = 1.5e-9  # for each byte
-_STORED_BYTES = {"t": 7, "largest": 2, "moment": 21}  # for each snapshot
+_STORED_BYTES = {"t": 7, "merges": 2, "largest": 2, "moment": 21}  # for each snapshot
 
 
 def seconds(settings: Settings, n: int) -> float:
     """On one core of a recent processor."""
-    simulating = settings.model.seconds(settings.method, n, settings.merges(n)[-1])
-    return simulating + len(settings.p) * _SNAPSHOT_SECONDS
+    simulating = settings.model.seconds(settings.method, n, settings.reach(n))
+    return simulating + len(settings.grid) * _SNAPSHOT_SECONDS
 
 
 def stored_bytes(settings: Settings, n: int) -> float:
     """After compression: floats barely shrink, and a bin that can fill takes under a byte."""
-    layout, clusters = fields(settings, n), [n - merges for merges in settings.merges(n)]
+    layout = fields(settings, n)
+    clusters = [n - settings.reach(n, index).merges for index in range(len(settings.grid))]
     total = float(len(clusters) * sum(_STORED_BYTES.get(name, 0) for name in layout))
     if counts := layout.get("counts", layout.get(POOLED)):
         filled = sum(min(counts.shape[-1], left, (2 * n) ** 0.5) for left in clusters)

@@ -28,7 +28,9 @@ class Job(NamedTuple):
     window_unit: float  # the window of a single oscillator
     window_size_cap: int  # the window follows the firer's size up to this: 1 or N
     leak: float
-    merges: np.ndarray
+    goal: int  # what a finished replica counts for, in the progress of a run
+    merges: np.ndarray  # a snapshot is due at so many merges,
+    times: np.ndarray  # or before the first firing after this time
     bin_tops: np.ndarray
     bin_of_size: np.ndarray  # a shortcut for the commonest sizes
 
@@ -41,6 +43,7 @@ class Output(NamedTuple):
     largest: np.ndarray
     moment: np.ndarray
     t: np.ndarray
+    merges: np.ndarray
     voltage: np.ndarray
     cluster_size: np.ndarray
 
@@ -51,6 +54,7 @@ _OUTPUT_TYPES = {
     "largest": (2, "int64"),
     "moment": (3, "float64"),
     "t": (2, "float64"),
+    "merges": (2, "int64"),
     "voltage": (3, "float64"),
     "cluster_size": (3, "int32"),
 }
@@ -69,7 +73,9 @@ def make_job(settings: Settings, n: int, replicas: range) -> Job:
         window_unit=parameters.get("coupling", 0.0) / n,
         window_size_cap=1 if parameters.get("window") == "fixed" else n,
         leak=parameters.get("leak", 0.0),
+        goal=settings.goal(n),
         merges=np.array(settings.merges(n), np.int64),
+        times=np.maximum(settings.grid, 0.0 if settings.axis == "time" else np.inf),
         bin_tops=bin_tops,
         bin_of_size=np.searchsorted(bin_tops, np.arange(min(n, _TABULATED_SIZES) + 1)),
     )

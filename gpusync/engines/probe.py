@@ -45,4 +45,4 @@ def _measure(engine: Engine, settings: Settings, n: int, length: int) -> float:
     # The last calls are the longest, and so have the least overhead. One may have been cut short.
     merges = marks[-1][1] + marks[-2][1]
     seconds = marks[-1][0] - marks[-3][0]
-    return length * settings.merges(n)[-1] * seconds / merges if merges else math.inf
+    return length * settings.goal(n) * seconds / merges if merges else math.inf

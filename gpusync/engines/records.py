@@ -35,14 +35,14 @@ class Field:
 
 def fields(settings: Settings, n: int) -> dict[str, Field]:
     lengths = {
-        "p": len(settings.p),
+        settings.axis: len(settings.grid),
         "bin": min(n, settings.exact_bins) + len(_geometric_tops(n, settings.exact_bins)),
         "k": len(MOMENT_ORDERS),
         "cluster": n,
     }
 
     def field(axes: tuple[str, ...], dtype: str, meaning: str) -> Field:
-        axes = ("p", *axes)
+        axes = (settings.axis, *axes)
         return Field(("replica", *axes), tuple(lengths[axis] for axis in axes), dtype, meaning)
 
     possible = {
@@ -50,6 +50,7 @@ def fields(settings: Settings, n: int) -> dict[str, Field]:
         "largest": field((), "int64", "size of the largest cluster"),
         "moment": field(("k",), "float64", "M_k, the sum of size^k over clusters, over N"),
         "t": field((), "float64", "time of the merge"),
+        "merges": field((), "int64", "merges so far"),
     }
     found = {name: one for name, one in possible.items() if name in settings.record}
     if settings.pool:
@@ -69,10 +70,9 @@ def replica_bytes(settings: Settings, n: int) -> int:
 
 def coordinates(settings: Settings, n: int) -> dict[str, tuple[str, np.ndarray]]:
     """The dimension and values of each coordinate that a recorded array has."""
-    found = {
-        "p": ("p", np.array(settings.p, np.float64)),
-        "merges": ("p", np.array(settings.merges(n), np.int64)),
-    }
+    found = {settings.axis: (settings.axis, np.array(settings.grid, np.float64))}
+    if settings.axis == "p":
+        found["merges"] = ("p", np.array(settings.merges(n), np.int64))
     if "counts" in settings.record:
         s_max = bin_tops(n, settings.exact_bins)
         found |= {"s_min": ("bin", np.concatenate([[1], s_max[:-1] + 1])), "s_max": ("bin", s_max)}

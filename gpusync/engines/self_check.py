@@ -13,6 +13,7 @@ from gpusync.request.settings import Settings, make_settings
 
 _N = 200  # enough for lists of large clusters, two warps, and both branches of exp
 _REPLICAS = range(3, 6)
+_FRACTIONS, _TIMES = (0.0, 0.3, 0.7, 0.9, 1.0), (0.0, 0.3, 1.5, 5.0, 20.0)
 _KNOWN_DIGEST = "78fc65f86a7989d2"  # of the default scrambler with seed 0, in this stream version
 
 
@@ -44,5 +45,7 @@ def _tiny_run(engine: Engine, settings: Settings) -> Records:
     model = settings.model
     if model.values.get("coupling", 1) < 0.5:  # or it would take too many firings
         model = type(model)(**model.values | {"coupling": 0.5})
-    tiny = replace(settings, p=(0.0, 0.3, 0.7, 0.9, 1.0), exact_bins=8, model=model)
+    speed = 1 - min(0.0, model.values.get("leak", 0.0))
+    grid = _FRACTIONS if settings.axis == "p" else tuple(time / speed for time in _TIMES)
+    tiny = replace(settings, grid=grid, exact_bins=8, model=model)
     return engine.compute(tiny, _N, _REPLICAS, lambda merges: None)()

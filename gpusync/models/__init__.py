@@ -8,6 +8,8 @@ from gpusync.models.additive import Additive
 from gpusync.models.constant import Constant
 from gpusync.models.description import MODELS, Model
 from gpusync.models.erdos_renyi import ErdosRenyi
+from gpusync.models.peskin import Peskin
+from gpusync.models.product_rule import ProductRule
 from gpusync.models.scrambler import Scrambler
 
 DEFAULT = Scrambler.name

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import asdict, dataclass, field, fields
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from gpusync.errors import InputError
 
@@ -20,6 +20,13 @@ class Kernel:
     state: str = "pool"  # how it keeps a replica, by which the engines size their memory
     lanes: str | None = None  # a CPU kernel with the same bits that runs several replicas abreast
     has_voltages: bool = False
+
+
+class Reach(NamedTuple):
+    """How far a replica is followed. By time, its merges are an estimate."""
+
+    merges: float
+    time: float | None = None
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,8 @@ class Model:
     name: ClassVar[str]
     title: ClassVar[str]  # in a figure's legend
     kernels: ClassVar[dict[str | None, Kernel]]  # by method, the default first; None if it has one
-    has_clock: ClassVar[bool] = False
+    has_clock: ClassVar[bool] = False  # so that it can have snapshots by time
+    why_not_by_p: ClassVar[str | None] = None  # if it has only those
 
     theory: ClassVar[str | None] = None  # its module in gpusync/theory
     threshold: ClassVar[float] = 1.0  # the p at which a giant cluster appears
@@ -84,17 +92,17 @@ class Model:
     @classmethod
     def options(cls) -> list[str]:
         """What a request may set for this model, and not for every model."""
-        voltages = any(kernel.has_voltages for kernel in cls.kernels.values())
-        return (
-            ["method"] * bool(cls.methods()) + [*cls.parameters()] + ["record_voltages"] * voltages
-        )
+        has_voltages = any(kernel.has_voltages for kernel in cls.kernels.values())
+        others = {"method": cls.methods(), "t": cls.has_clock, "record_voltages": has_voltages}
+        return [*cls.parameters(), *(name for name, applies in others.items() if applies)]
 
     @classmethod
     def refuse_foreign(cls, options: Iterable[str]) -> None:
         if foreign := [name for name in options if name not in cls.options()]:
             others = [name for name, model in MODELS.items() if {*foreign} <= {*model.options()}]
             raise InputError(
-                f"The {cls.name} model has no {', '.join(map(flag_of, foreign))}. "
+                f"The {cls.name} model has no {', '.join(map(flag_of, foreign))}"
+                f"{', since it has no clock' * ('t' in foreign)}. "
                 f"Drop that, or use --model {' or '.join(others)}."
             )
 
@@ -107,14 +115,22 @@ class Model:
         """Those that pick this model in the public functions."""
         return {"model": self.name, **self.values}
 
-    def seconds(self, method: str | None, n: int, merges: int) -> float:
-        """Roughly what a replica takes on one core. It sizes batches, and touches no result."""
-        return 3 * merges * STEP_SECONDS
+    def default_times(self) -> str:
+        """The grid of a model that has snapshots only by time."""
+        raise NotImplementedError
 
-    def check_run(self, method: str | None, n: int, merges: int) -> None:
+    def merges_by(self, n: int, time: float) -> float:
+        """Roughly, for a model with a clock."""
+        raise NotImplementedError
+
+    def seconds(self, method: str | None, n: int, reach: Reach) -> float:
+        """Roughly what a replica takes on one core. It sizes batches, and touches no result."""
+        return 3 * reach.merges * STEP_SECONDS
+
+    def check_run(self, method: str | None, n: int, reach: Reach) -> None:
         """Refuse what is well defined, but cannot be simulated."""
 
-    def why_slow(self, method: str | None, n: int, seconds: float) -> str | None:
+    def why_slow(self, method: str | None, n: int, reach: Reach, seconds: float) -> str | None:
         """What to tell a user whose whole job takes about so long, if it is worth a warning."""
         return None
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from gpusync.errors import InputError
-from gpusync.models.description import Model, Parameter
+from gpusync.models.description import Model, Parameter, Reach
 
 MIN_LEAK = -1e6
 MAX_FIRINGS = 1e12
+SLOW_SECONDS = 60.0
 
 
 def _coupling_fault(value: float) -> str | None:
@@ -27,7 +28,7 @@ class Oscillators(Model):
     ).as_field()
     leak: float = Parameter(0.0, "dx/dt = 1 - GAMMA x.", "GAMMA", fault=_leak_fault).as_field()
 
-    def check_run(self, method: str | None, n: int, merges: int) -> None:
+    def check_run(self, method: str | None, n: int, reach: Reach) -> None:
         if self.leak < MIN_LEAK:
             raise InputError(
                 f"--leak must be at least {MIN_LEAK:g}, not {self.leak:g}: "

@@ -3,8 +3,8 @@
 import math
 
 from gpusync.errors import InputError
-from gpusync.models.description import STEP_SECONDS, Kernel
-from gpusync.models.oscillators import MAX_FIRINGS, Oscillators
+from gpusync.models.description import STEP_SECONDS, Kernel, Reach
+from gpusync.models.oscillators import MAX_FIRINGS, SLOW_SECONDS, Oscillators
 
 FINE_STREAM = 3  # the low bits of the voltage method's voltages
 MAX_VOLTAGE_N = 10**8  # keeps that method's N²/8 draws well inside a stream
@@ -12,7 +12,6 @@ MIN_COUPLING = 1e-6
 
 _SCRAMBLE_SECONDS = 8e-10  # for one cluster at one firing
 _LARGE_VOLTAGE_N = 30_000
-_SLOW_SECONDS = 60.0
 
 
 class Scrambler(Oscillators):
@@ -22,22 +21,28 @@ class Scrambler(Oscillators):
         "voltage": Kernel("voltage", stream=2, state="array", has_voltages=True),
     }
     exponents = ("sigma_t", "gamma_2", "gamma_3", "gamma_4", "tau", "sigma", "theta")
-    figures = (*Oscillators.figures, "sigma_t_vs_n", "finite_size")
+    figures = (*Oscillators.figures, "sigma_t_vs_n", "finite_size", "scaling")
 
-    def seconds(self, method: str | None, n: int, merges: int) -> float:
-        firings = self._firings(n, merges)
+    def merges_by(self, n: int, time: float) -> float:
+        elapsed = time * (1 - self.leak)
+        if self.window == "fixed":
+            return (n - 1) * min(-math.expm1(-elapsed), 1 - 1 / (1 + self.coupling * elapsed))
+        return (n - 1) * -math.expm1(-elapsed / (1 + 1 / self.coupling))
+
+    def seconds(self, method: str | None, n: int, reach: Reach) -> float:
+        firings = self._firings(n, reach.merges)
         if method == "voltage":
-            return (firings + 1) * (n - merges / 2 + 500) * _SCRAMBLE_SECONDS
-        return (firings + merges) * STEP_SECONDS
+            return (firings + 1) * (n - reach.merges / 2 + 500) * _SCRAMBLE_SECONDS
+        return (firings + reach.merges) * STEP_SECONDS
 
-    def check_run(self, method: str | None, n: int, merges: int) -> None:
-        super().check_run(method, n, merges)
+    def check_run(self, method: str | None, n: int, reach: Reach) -> None:
+        super().check_run(method, n, reach)
         if method == "voltage" and n > MAX_VOLTAGE_N:
             raise InputError(
                 f"--method voltage takes N up to {MAX_VOLTAGE_N:,}, not {n:,}: its work grows as "
                 "N². Use --method lazy, which has the same law."
             )
-        firings = self._firings(n, merges)
+        firings = self._firings(n, reach.merges)
         if self.coupling < MIN_COUPLING or firings > MAX_FIRINGS:
             least = max(MIN_COUPLING, self.coupling * min(firings, 1e300) / MAX_FIRINGS)
             raise InputError(
@@ -46,11 +51,11 @@ class Scrambler(Oscillators):
                 f"Use a coupling of at least {least:.2g}."
             )
 
-    def why_slow(self, method: str | None, n: int, seconds: float) -> str | None:
-        if method == "voltage" and (n >= _LARGE_VOLTAGE_N or seconds >= _SLOW_SECONDS):
+    def why_slow(self, method: str | None, n: int, reach: Reach, seconds: float) -> str | None:
+        if method == "voltage" and (n >= _LARGE_VOLTAGE_N or seconds >= SLOW_SECONDS):
             return "The voltage method's work grows as N², and --method lazy has the same law."
         return None
 
-    def _firings(self, n: int, merges: int) -> float:
+    def _firings(self, n: int, merges: float) -> float:
         at_unit_coupling = -n * math.log1p(-merges / n) if self.window == "fixed" else merges
         return at_unit_coupling / self.coupling

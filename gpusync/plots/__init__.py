@@ -4,19 +4,25 @@
 ``analysis.summarize``, which saves reading the store again for each panel.
 """
 
+from gpusync.plots.approach import effective_sigma, giant_vs_size
 from gpusync.plots.clusters import density_vs_p, moments, size_collapse, size_distribution
 from gpusync.plots.giant import giant_collapse, giant_limit, giant_vs_p
+from gpusync.plots.histories import spread_vs_n, vs_time
 from gpusync.plots.times import sigma_t_collapse, sigma_t_vs_n, time_vs_p
 
 __all__ = [
     "density_vs_p",
+    "effective_sigma",
     "giant_collapse",
     "giant_limit",
     "giant_vs_p",
+    "giant_vs_size",
     "moments",
     "sigma_t_collapse",
     "sigma_t_vs_n",
     "size_collapse",
     "size_distribution",
+    "spread_vs_n",
     "time_vs_p",
+    "vs_time",
 ]

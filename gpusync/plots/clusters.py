@@ -11,9 +11,12 @@ from gpusync import theory
 from gpusync.analysis.cautions import FEW_CARRIERS
 from gpusync.analysis.study import Data
 from gpusync.plots import selection, style
-from gpusync.theory.checks import whole_numbers
+from gpusync.theory.checks import usual_errstate, whole_numbers
+
+_TAIL = np.array([5.0, 100.0])  # where the collapse shows the slope that its tail tends to
 
 
+@usual_errstate
 def density_vs_p(
     data: Data,
     *,
@@ -30,7 +33,7 @@ def density_vs_p(
         raise selection.NothingToDrawError(
             f"Size {size} has no bin of its own. Use smaller sizes, or more exact bins."
         )
-    ax = style.axes(ax)
+    ax = style.axes(ax, one)
     ax.set(xlim=(0, 1.02))
     p = np.linspace(0, 1, 201)
     if total:
@@ -45,13 +48,14 @@ def density_vs_p(
     return style.finish(ax, "$p$", "clusters / $N$", style.run_label(one))
 
 
+@usual_errstate
 def moments(data: Data, *, n: int | None = None, ax: Axes | None = None) -> Axes:
     """M_k against the distance from the threshold, with exact curves and their powers: Fig. 2."""
     one = selection.one_size(selection.summary_of(data, "moment"), n)
     options = selection.options(one)
     distance, name = _distance(one)
     selection.require(distance, "snapshot below the threshold")
-    ax = style.axes(ax)
+    ax = style.axes(ax, one)
     ax.set(xscale="log", yscale="log")
     # Nearer than this, every moment has long been at its ceiling of N^(k − 1).
     shown = (distance >= min(0.0199, distance.max())) & (distance > 0)
@@ -65,42 +69,54 @@ def moments(data: Data, *, n: int | None = None, ax: Axes | None = None) -> Axes
         style.series_by_regime(
             ax, distance[shown], one.sel(k=k).isel(p=shown), "moment", index, label
         )
-        style.curve(ax, d, theory.moment(k, p, **options), color=style.colour(index))
+        style.curve(ax, d, theory.moment(k, p, **options), color=style.colour(ax, index))
         with np.errstate(over="ignore"):
             power_law = d**-gamma
-        style.curve(ax, d, power_law, color=style.colour(index), linestyle="--")
+        style.curve(ax, d, power_law, color=style.colour(ax, index), linestyle="--")
     title = style.run_label(one)
     if selection.model_of(one).theory:
-        ax.plot([], [], color="black", linewidth=1, label="exact, $N=\\infty$")
-        ax.plot([], [], "k--", linewidth=1, label=f"$({name})^{{-\\gamma_k}}$")
+        style.key(ax, "exact, $N=\\infty$")
+        style.key(ax, f"$({name})^{{-\\gamma_k}}$", "--")
         title += "\nopen: $N$ too small"
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high * (high / low) ** 0.15)
+    style.headroom(ax, 0.15)
     return style.finish(ax, f"${name}$", "$M_k$", title, loc="upper right")
 
 
+@usual_errstate
 def size_distribution(
-    data: Data, *, p: Sequence[float] | None = None, n: int | None = None, ax: Axes | None = None
+    data: Data,
+    *,
+    p: Sequence[float] | None = None,
+    time: Sequence[float] | None = None,
+    n: int | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """c_s against s at a few p, with the theory and the slope −τ: Figs. 3(a) and 5(a)."""
-    one = selection.one_size(selection.summary_of(data, "c_s"), n)
-    chosen = selection.snapshots(one["p"].values, p, selection.model_of(one).usual_p)
-    ax = style.axes(ax)
+    """c_s against s at a few p or times, with the theory and the slope −τ: Figs. 3(a) and 5(a)."""
+    needed = "p" if p is not None else "time" if time is not None else None
+    one = selection.one_size(selection.summary_of(data, "c_s", axis=needed), n)
+    if (axis := selection.axis_of(one)) == "p":
+        chosen = selection.snapshots(one["p"].values, p, selection.model_of(one).usual_p)
+    else:
+        chosen = selection.times(one["time"].values, time, 4)
+    ax = style.axes(ax, one)
     ax.set(xscale="log", yscale="log")
     for index, row in enumerate(chosen):
-        at = _well_filled(one.isel(p=row))
-        style.series(ax, at["s_mid"], at, "c_s", index, f"$p$ = {at['p'].item():g}", markersize=3.5)
+        at = _well_filled(one.isel({axis: row}))
+        label = f"${axis[0]}$ = {at[axis].item():g}"
+        style.series(ax, at["s_mid"], at, "c_s", index, label, markersize=3.5)
         style.curve(
             ax, at["s_mid"], at["c_s_theory"], None if index else "theory", zorder=3, linewidth=0.6
         )
     tau = theory.exponents(**selection.options(one))["tau"]
     if math.isfinite(tau):
         s = np.array([2.0, max(4, int(one["n"]) / 10)])
-        top = 4 * float((one["c_s"].isel(p=chosen) * one["s_mid"] ** tau).isel(s=slice(8)).max())
+        scaled = one["c_s"].isel({axis: chosen}) * one["s_mid"] ** tau
+        top = 4 * float(scaled.isel(s=slice(8)).max())
         style.curve(ax, s, top * s**-tau, f"slope $-{style.power(tau)}$", linestyle="--")
     return style.finish(ax, "$s$", "$c_s$", style.run_label(one), loc="lower left")
 
 
+@usual_errstate
 def size_collapse(
     data: Data,
     *,
@@ -115,9 +131,10 @@ def size_collapse(
     model = selection.model_of(one)
     tau, sigma = selection.exponent(one, "tau", tau), selection.exponent(one, "sigma", sigma)
     chosen = selection.snapshots(one["p"].values, p, model.usual_p[:3])
+    tail = theory.exponents(**model.keywords)["tail"] - tau
     distance, name = _distance(one)
     selection.require(distance[chosen], "snapshot below the threshold")
-    ax = style.axes(ax)
+    ax = style.axes(ax, one)
     ax.set(xscale="log", yscale="log")
     vanishes = not model.grows_continuously  # with τ < 2, conserved mass makes the amplitude vanish
     for index, row in enumerate(row for row in chosen if distance[row] > 0):
@@ -131,9 +148,10 @@ def size_collapse(
         style.curve(
             ax, x, at["c_s_theory"] * scale, None if index else "theory", zorder=3, linewidth=0.6
         )
-    if model.has_clock and theory.exponents(**selection.options(one))["gamma_2"] == 3:
-        tail = np.array([5.0, 100.0])
-        style.curve(ax, tail, 2.5 * tail ** (-5 / 3), "slope $-5/3$", linestyle="--")
+        far = at["c_s"].values[x > _TAIL[0]] * scale[x > _TAIL[0]]
+        if far.size and far[0] > 0 and math.isfinite(tail) and not index:
+            guide = 3 * far[0] * (_TAIL / _TAIL[0]) ** -tail
+            style.curve(ax, _TAIL, guide, f"limiting slope $-{tail:.3g}$", linestyle="--")
     ylabel = f"$s^{{{style.power(tau)}}}\\,c_s" + (f"/({name})$" if vanishes else "$")
     xlabel = f"$s\\,({name})^{{{style.power(1 / sigma)}}}$"
     return style.finish(ax, xlabel, ylabel, style.run_label(one), loc="lower left")

@@ -1,22 +1,18 @@
 """Write figures and reports whole or not at all, and never over a file that is not ours."""
 
-import io
 import os
 import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import matplotlib
-from matplotlib.figure import Figure
-
 from gpusync.errors import InputError, StoreError
 
 MARK = "Written by gpusync"
-_MARK_FIELDS = {"png": "Software", "pdf": "Creator"}
+MARK_FIELDS = {"png": "Software", "pdf": "Creator"}
 
 
 def figure_names(stems: Iterable[str]) -> list[str]:
-    return [f"{stem}.{kind}" for stem in stems for kind in _MARK_FIELDS]
+    return [f"{stem}.{kind}" for stem in stems for kind in MARK_FIELDS]
 
 
 def prefixes(stores: Sequence[Path]) -> list[str]:
@@ -47,17 +43,6 @@ def claim(folder: Path, names: Iterable[str]) -> None:
         raise InputError(
             f"Cannot write to the folder {folder}: {error.strerror}. Choose another --out."
         ) from None
-
-
-def save_figure(figure: Figure, folder: Path, stem: str) -> list[Path]:
-    paths = []
-    for name, (kind, field) in zip(figure_names([stem]), _MARK_FIELDS.items(), strict=True):
-        content = io.BytesIO()
-        with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
-            figure.savefig(content, format=kind, dpi=160, metadata={field: MARK})
-        figure.set_layout_engine("none")  # the first format settled the layout
-        paths.append(save(folder / name, content.getvalue()))
-    return paths
 
 
 def save(path: Path, content: bytes) -> Path:

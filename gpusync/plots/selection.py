@@ -9,8 +9,9 @@ import xarray as xr
 
 from gpusync import models, theory
 from gpusync.analysis import summarize
+from gpusync.analysis.observables import QUANTITIES
 from gpusync.analysis.power_laws import snapshot
-from gpusync.analysis.study import Data
+from gpusync.analysis.study import Data, as_study
 from gpusync.errors import InputError
 from gpusync.models.description import Model
 from gpusync.theory.checks import fractions
@@ -20,14 +21,26 @@ class NothingToDrawError(InputError):
     """The data lack what this panel shows."""
 
 
-def summary_of(data: Data, *quantities: str) -> xr.Dataset:
-    if not (isinstance(data, xr.Dataset) and "replicas" in data.coords):
-        return summarize(data, quantities=quantities)
-    missing = [name for name in quantities if name not in data]
-    missing += [f"{name} dimension" for name in ("n", "p") if name not in data.dims]
-    if missing:
-        raise InputError(f"This summary has no {missing[0]}. Pass the ensemble itself.")
-    return data
+def summary_of(data: Data, *quantities: str, axis: str | None = "p") -> xr.Dataset:
+    """`axis` is the kind of snapshot that the panel needs."""
+    is_summary = isinstance(data, xr.Dataset) and "replicas" in data.coords
+    source = data if isinstance(data, xr.Dataset) and is_summary else as_study(data)
+    its_axis = axis_of(source) if isinstance(source, xr.Dataset) else source.axis
+    if axis not in (None, its_axis):
+        raise InputError(f"This panel needs snapshots by {axis}, and these are by {its_axis}.")
+    if not isinstance(source, xr.Dataset):
+        return summarize(source, quantities=quantities)
+    for name in (name for name in quantities if name not in source):
+        raise NothingToDrawError(
+            f"This summary has no {name}, which needs {QUANTITIES[name].array} to be recorded."
+        )
+    for name in (name for name in ("n", its_axis) if name not in source.dims):
+        raise InputError(f"This summary has no {name} dimension. Pass the ensemble itself.")
+    return source
+
+
+def axis_of(summary: xr.Dataset) -> str:
+    return "time" if "time" in summary.coords else "p"
 
 
 def model_of(summary: xr.Dataset) -> Model:
@@ -40,14 +53,16 @@ def options(summary: xr.Dataset) -> dict[str, Any]:
 
 
 def one_size(summary: xr.Dataset, n: int | None) -> xr.Dataset:
-    """The largest N unless told, with ``c`` = 1 − merges/N."""
+    """The largest N unless told, by p with ``c`` = 1 − merges/N."""
     sizes = summary["n"].values.tolist()
     if n is not None and n not in sizes:
         raise InputError(f"There is no N = {n!r}. Choose from {', '.join(map(str, sizes))}.")
     one = summary.sel(n=max(sizes) if n is None else n)
-    one = one.isel(p=one["merges"].values >= 0)
     if "s" in one.dims:
         one = one.isel(s=one["s_max"].values > 0)
+    if axis_of(one) == "time":
+        return one
+    one = one.isel(p=one["merges"].values >= 0)
     return one.assign_coords(c=1 - one["merges"] / one["n"])
 
 
@@ -67,6 +82,24 @@ def snapshots(grid: np.ndarray, asked: Sequence[float] | None, usual: Sequence[f
     return chosen
 
 
+def times(grid: np.ndarray, asked: Sequence[float] | None, count: int) -> list[int]:
+    """Indices of the times asked for, or else of a few that are spread over the grid."""
+    if asked is not None:
+        return [snapshot(grid, time, "t") for time in np.ravel(asked)]
+    later = np.flatnonzero(grid > 0)
+    require(later.size, "snapshot after t = 0")
+    return sorted(
+        {
+            *later[
+                np.ceil(np.geomspace(later.size / 10, later.size, count))
+                .astype(int)
+                .clip(1, later.size)
+                - 1
+            ]
+        }
+    )
+
+
 def exponent(summary: xr.Dataset, name: str, given: float | None) -> float:
     if given is None:
         given = theory.exponents(**options(summary))[name]
@@ -81,4 +114,4 @@ def exponent(summary: xr.Dataset, name: str, given: float | None) -> float:
 
 def require(values: Any, what: str) -> None:
     if not (np.asarray(values) > 0).any():
-        raise NothingToDrawError(f"There is no {what} to draw. Add replicas or values of p.")
+        raise NothingToDrawError(f"There is no {what} to draw. Add replicas or snapshots.")

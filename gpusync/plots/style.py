@@ -5,28 +5,53 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from gpusync import models
 from gpusync.analysis.cautions import FINITE_SIZE
+from gpusync.plots import layers
 
 # Okabe and Ito's palette, safe for colour-blind readers. The markers differ too, for print.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555")
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#888888")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
 
 
-def axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
+def axes(ax: Axes | None, summary: xr.Dataset | None = None) -> Axes:
+    """Ready for that summary's series."""
+    if ax is None:
+        from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=(5.5, 4.2), layout="constrained")[1]
+        ax = pyplot.subplots(figsize=(5.5, 4.2), layout="constrained")[1]
+    if summary is not None:
+        layers.begin(ax, summary)
+    return ax
 
 
-def colour(index: int) -> str:
-    return _COLOURS[index % len(_COLOURS)]
+def colour(ax: Axes, index: int) -> str:
+    return _COLOURS[layers.own_index(ax, index) % len(_COLOURS)]
+
+
+def ink(ax: Axes) -> str:
+    """For the theory: black, or white on a dark ground."""
+    for red, green, blue, alpha in map(to_rgba, (ax.get_facecolor(), ax.figure.get_facecolor())):
+        if alpha > 0:
+            return "black" if 0.3 * red + 0.6 * green + 0.1 * blue > 0.45 else "white"
+    return to_hex(ax.xaxis.label.get_color())
+
+
+def key(ax: Axes, label: str, linestyle: str = "-") -> None:
+    """A line in the legend that stands for curves of several colours."""
+    ax.plot([], [], color=ink(ax), linewidth=1, linestyle=linestyle, label=label)
+
+
+def headroom(ax: Axes, share: float) -> None:
+    """Room for a legend above the data."""
+    low, high = ax.get_ylim()
+    is_log = ax.get_yscale() == "log"
+    ax.set_ylim(low, high * (high / low) ** share if is_log else high + share * (high - low))
 
 
 def points(
@@ -43,8 +68,8 @@ def points(
     # A bar that reaches 0 would stretch a logarithmic axis without end.
     below = np.minimum(error, 0.9 * y) if ax.get_yscale() == "log" else error
     look: dict[str, Any] = {
-        "color": colour(index),
-        "marker": _MARKERS[index % len(_MARKERS)],
+        "color": colour(ax, index),
+        "marker": _MARKERS[layers.own_index(ax, index) % len(_MARKERS)],
         "markersize": 4.5,
         "markerfacecolor": "none",
         "markeredgewidth": 0.9,
@@ -52,6 +77,7 @@ def points(
         "linewidth": 0.9,
     }
     ax.errorbar(x, y, [below, error], label=label, **(look | style))
+    layers.note_label(ax, label)
 
 
 def series(
@@ -67,7 +93,7 @@ def series_by_regime(
     large = np.array([FINITE_SIZE not in text for text in one[f"{name}_caution"].values])
     series(ax, x, one, name, index, label, **style)
     filled = np.where(large, x, np.nan)
-    series(ax, filled, one, name, index, "_", markerfacecolor=colour(index), **style)
+    series(ax, filled, one, name, index, "_", markerfacecolor=colour(ax, index), **style)
 
 
 def curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None = None, **style: Any) -> None:
@@ -75,7 +101,7 @@ def curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None = None, **styl
     x, y = np.broadcast_arrays(x, y)
     drawable = np.isfinite(y) & (np.abs(y) < 1e100) & ((y > 0) | (ax.get_yscale() != "log"))
     if drawable.any():
-        look: dict[str, Any] = {"color": "black", "linewidth": 1.0, "zorder": 1.5} | style
+        look: dict[str, Any] = {"color": ink(ax), "linewidth": 1.0, "zorder": 1.5} | style
         ax.add_artist(Line2D(x, np.where(drawable, y, np.nan), label=label or "_", **look))
 
 
@@ -83,13 +109,22 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None, **legen
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.tick_params(which="both", direction="in", top=True, right=True)
     low, high = ax.get_xlim()
-    if ax.get_xscale() == "log" and high < 30 * low:  # where matplotlib's own labels collide
+    if ax.get_xscale() == "log" and high < 100 * low:  # where matplotlib's own labels collide
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:,g}")
         ax.xaxis.set_minor_formatter(NullFormatter())
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(title=title, frameon=False, fontsize="small", title_fontsize="small", **legend)
+    layers.relabel(ax)
+    if layers.count(ax) > 1:  # the labels have grown, and the title is true of only one set
+        title, legend = None, {"fontsize": "x-small"}
+    add_legend(ax, title=title, **legend)
     return ax
+
+
+def add_legend(ax: Axes, **options: Any) -> None:
+    handles, labels = ax.get_legend_handles_labels()
+    if by_label := dict(zip(labels, handles, strict=True)):
+        look: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small"}
+        ax.legend(list(by_label.values()), list(by_label), **look | options)
 
 
 def size_label(n: Any) -> str:

@@ -1,20 +1,25 @@
 """Panels of the scrambler's clock."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
 from gpusync import theory
 from gpusync.analysis.study import Data
 from gpusync.plots import selection, style
+from gpusync.theory import solution
+from gpusync.theory.checks import usual_errstate
 
 
+@usual_errstate
 def time_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
     """⟨t⟩ and σ_t against p for every N: the paper's Fig. 1(a)."""
     summary = selection.summary_of(data, "t_mean", "t_std")
     selection.require(summary["t_mean"], "time above 0")
-    ax = style.axes(ax)
+    ax = style.axes(ax, summary)
     ax.set(yscale="log", xlim=(0, 1.02))
     for index, one in selection.each_size(summary):
         style.series(ax, 1 - one["c"], one, "t_mean", index, style.size_label(one["n"]))
@@ -22,12 +27,12 @@ def time_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
     p = 1 - np.geomspace(1, 1e-6, 600)
     exact = theory.mean_time(p, **selection.model_of(summary).values)
     style.curve(ax, p, exact, r"$\langle t\rangle$, theory", linestyle=":")
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high * (high / low) ** 0.1)
+    style.headroom(ax, 0.1)
     ylabel = r"$\langle t\rangle$ (symbols),  $\sigma_t$ (lines)"
     return style.finish(ax, "$p$", ylabel, loc="upper left", ncols=2, columnspacing=0.8)
 
 
+@usual_errstate
 def sigma_t_vs_n(data: Data, *, p: Sequence[float] | None = None, ax: Axes | None = None) -> Axes:
     """σ_t against N at a few p, with the exact leading-order prediction, which has no fitted part.
 
@@ -36,32 +41,39 @@ def sigma_t_vs_n(data: Data, *, p: Sequence[float] | None = None, ax: Axes | Non
     summary = selection.summary_of(data, "t_std")
     chosen = summary.isel(p=selection.snapshots(summary["p"].values, p, (0.1, 0.3, 0.5, 0.7, 0.9)))
     selection.require(chosen["t_std"], "σ_t")
-    ax = style.axes(ax)
-    n = summary["n"].values
+    model = selection.model_of(summary)
+    return against_n(chosen, "t_std", r"$\sigma_t$", solution.of(model).time_std, ax)
+
+
+def against_n(
+    chosen: xr.Dataset, name: str, ylabel: str, exact: Callable[..., Any], ax: Axes | None
+) -> Axes:
+    """A spread at each of the chosen snapshots. `exact` takes a snapshot's place, and N."""
+    ax, axis, n = style.axes(ax, chosen), selection.axis_of(chosen), chosen["n"].values
     span = np.array([max(2, n.min() // 2), n.max() * 2])
-    ax.set(xscale="log", yscale="log", xlim=(n.min() / 1.5, n.max() * 1.5))
-    for index in reversed(range(chosen.sizes["p"])):
-        one, colour = chosen.isel(p=index), style.colour(index)
-        style.series_by_regime(
-            ax, n, one, "t_std", index, f"$p$ = {one['p'].item():g}", markersize=5
-        )
-        exact = theory.time_std(one["p"].item(), span, **selection.model_of(summary).values)
-        style.curve(ax, span, exact, color=colour)
-    ax.plot([], [], color="black", linewidth=1, label=r"theory, $\propto N^{-1/2}$")
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high * (high / low) ** 0.22)
-    title = "open symbols: $N$ too small for the theory"
-    return style.finish(
-        ax, "$N$", r"$\sigma_t$", title, loc="upper right", ncols=3, columnspacing=1
-    )
+    ax.set(xscale="log", yscale="log")
+    for index in reversed(range(chosen.sizes[axis])):
+        one = chosen.isel({axis: index})
+        label = f"${axis[0]}$ = {one[axis].item():g}"
+        style.series_by_regime(ax, n, one, name, index, label, markersize=5)
+        style.curve(ax, span, exact(one[axis].values, span), color=style.colour(ax, index))
+    sizes = ax.dataLim.intervalx
+    ax.set_xlim(sizes[0] / 1.5, sizes[1] * 1.5)
+    style.headroom(ax, 0.22)
+    title = None
+    if chosen[f"{name}_theory"].notnull().any():
+        style.key(ax, r"theory, $\propto N^{-1/2}$")
+        title = "open symbols: $N$ too small for the theory"
+    return style.finish(ax, "$N$", ylabel, title, loc="upper right", ncols=3, columnspacing=1)
 
 
+@usual_errstate
 def sigma_t_collapse(data: Data, *, theta: float | None = None, ax: Axes | None = None) -> Axes:
     """σ_t against (1 − p) N^θ for every N, in the scaling region p ≥ 0.7."""
     summary = selection.summary_of(data, "t_std").sel(p=slice(0.7, None))
     theta = selection.exponent(summary, "theta", theta)
     selection.require(summary["t_std"], "σ_t at p ≥ 0.7")
-    ax = style.axes(ax)
+    ax = style.axes(ax, summary)
     ax.set(xscale="log", yscale="log")
     for index, one in selection.each_size(summary):
         x = one["c"] * float(one["n"]) ** theta

@@ -1,4 +1,4 @@
-"""Each quantitative claim of the paper, and how we measure it. All is fixed before any run."""
+"""The paper's claims as far as a finite run can see them. All is fixed before any run."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -10,19 +10,14 @@ import xarray as xr
 
 from gpusync import theory
 from gpusync.analysis import fit_exponent
+from gpusync.analysis.cautions import FINITE_SIZE
 from gpusync.analysis.fitting import NOT_ASYMPTOTIC
 from gpusync.analysis.formatting import fit_window
 from gpusync.analysis.study import Study
+from gpusync.reproduce.limits import MOMENT_FORMS, SOLVER_ERROR, printed_moment
 from gpusync.reproduce.verdicts import Claim
 
-# As printed in the paper's Appendix A, and so independent of gpusync.theory.
-_MOMENT_FORMS: dict[int, dict[int, float]] = {
-    2: {3: 1},
-    3: {7: 7, 6: -6},
-    4: {15: 143 / 10, 10: -224 / 5, 9: 63 / 2},
-}
 _TAIL_SIZES = (185, 1850)  # the decade from s (1 − p)³ = 5, at p = 0.7
-_SOLVER_ERROR = 1e-6
 
 
 def measured(studies: Mapping[str, Study], summary: xr.Dataset) -> Iterator[Claim]:
@@ -38,6 +33,7 @@ def measured(studies: Mapping[str, Study], summary: xr.Dataset) -> Iterator[Clai
         "σ = 1/3, with no correction terms", 1 / 3, scrambler, "sigma", corrections=False
     )
     yield from (tau, sigma, plain, _sum(tau, sigma), _tail(scrambler))
+    yield _effective_sigma(summary.isel(n=-1))
     yield _exponent("m jumps at p = 1: its width is N^−θ (Fig. 4)", 0, scrambler, "theta", ">")
     for k in (2, 3, 4):
         yield _exponent(f"Additive: γ_{k} = {2 * k - 2}", 2 * k - 2, additive, f"gamma_{k}")
@@ -47,26 +43,8 @@ def measured(studies: Mapping[str, Study], summary: xr.Dataset) -> Iterator[Clai
     yield _exponent("Erdős–Rényi: τ > 2", 2, studies["erdos-renyi"], "tau", ">")
 
 
-def computed(size: int = 5000) -> Iterator[Claim]:
-    """From the rate equation itself, with no sampling and no finite N."""
-    for k in (2, 3, 4):
-        yield Claim(
-            f"M_{k} of Appendix A solves its recurrence",
-            _printed_moment(k, 0.5),
-            float(theory.moment(k, 0.5)),
-            _SOLVER_ERROR,
-            method="the recurrence solved exactly, at p = 0.5; the error is a tolerance",
-        )
-    for k in (2, 3, 4):
-        c = 2.0 ** -np.array([10, 20, 21])
-        slopes = np.diff(np.log(theory.moment(k, 1 - c))) / -np.diff(np.log(c))
-        yield Claim(
-            f"γ_{k} = {2**k - 1}, from the exact M_{k}",
-            2**k - 1,
-            slopes[1],
-            max(abs(slopes[1] - slopes[0]), _SOLVER_ERROR),
-            method="the slope at 1 − p = 2^−20; the error is its gap to the mean slope from 2^−10",
-        )
+def local_slopes(size: int = 5000) -> Iterator[Claim]:
+    """From the rate equation itself, at the p and sizes of the paper's figures."""
     density = theory.cluster_density(np.arange(1, size + 2), [[0.7], [0.99]])
     for row, text, paper, sizes in [
         (1, "τ = 5/3: slope at p = 0.99", 5 / 3, (10, 200, size)),
@@ -79,13 +57,9 @@ def computed(size: int = 5000) -> Iterator[Claim]:
                 f"{text}, s = {s}",
                 paper,
                 (below + above) / 2,
-                abs(above - below) / 2 + _SOLVER_ERROR * s,
+                abs(above - below) / 2 + SOLVER_ERROR * s,
                 method="the rate equation's local slope; the error bounds its step and rounding",
             )
-
-
-def _printed_moment(k: int, c: float) -> float:
-    return sum(amplitude * c**-power for power, amplitude in _MOMENT_FORMS[k].items())
 
 
 def _curves(largest: xr.Dataset) -> Iterator[Claim]:
@@ -101,8 +75,8 @@ def _curves(largest: xr.Dataset) -> Iterator[Claim]:
         at = half.sel(s=s)
         yield claim(f"c_{s} obeys the rate equation (Fig. 1)", at["c_s_theory"].item(), at, "c_s")
     c = 1 - float(quarter["merges"] / quarter["n"])
-    for k in _MOMENT_FORMS:
-        paper = _printed_moment(k, c)
+    for k in MOMENT_FORMS:
+        paper = printed_moment(k, c)
         yield claim(f"M_{k} has the closed form of Appendix A", paper, quarter.sel(k=k), "moment")
 
 
@@ -114,6 +88,22 @@ def _exponent(
         field: fit[field] for field in ("error", "expected", "drift", "drift_error", "caution")
     }
     return Claim(text, paper, fit["value"], relation=relation, method=fit_window(fit), **details)
+
+
+def _effective_sigma(largest: xr.Dataset) -> Claim:
+    """At the last snapshot for which N is large enough."""
+    text, caution = "σ = 1/3: its effective value, with no fit", largest["sigma_effective_caution"]
+    usable = np.flatnonzero([FINITE_SIZE not in words for words in caution.values])
+    if not usable.size:
+        return Claim(text, 1 / 3, math.nan, math.nan, method="N is too small at every p")
+    at = largest.isel(p=usable[-1])
+    value, error, exact, words = (
+        at[f"sigma_effective{part}"].item() for part in ("", "_error", "_theory", "_caution")
+    )
+    where = (
+        f"from s_ξ at N = {at['n'].item()}, between p = {at['p'].item():g} and the snapshot before"
+    )
+    return Claim(text, 1 / 3, value, error, expected=exact, caution=words, method=where)
 
 
 def _sum(tau: Claim, sigma: Claim) -> Claim:

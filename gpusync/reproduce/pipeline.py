@@ -9,8 +9,8 @@ import xarray as xr
 
 from gpusync.analysis import summarize
 from gpusync.analysis.study import Study
-from gpusync.plots import files, sheets
-from gpusync.reproduce import claims, report
+from gpusync.plots import files, rendering, sheets
+from gpusync.reproduce import claims, limits, report
 
 _log = logging.getLogger(__name__)
 
@@ -23,6 +23,7 @@ _FIGURES = {
         "fig4": "giant",
         "sigma_t_vs_n": "sigma_t_vs_n",
         "finite_size": "finite_size",
+        "scaling": "scaling",
     },
     "additive": {"fig5": "sizes", "finite_size_additive": "finite_size"},
 }
@@ -34,6 +35,7 @@ def reproduce_paper(
 ) -> str:
     """Write the figures and the report, and return its table. ``command`` would repeat them."""
     stems = [stem for figures in _FIGURES.values() for stem in figures]
+    rendering.require_text_renderer()
     files.claim(out, [*files.figure_names(stems), _REPORT])
 
     def study(sizes: tuple[int, ...], **options: Any) -> Study:
@@ -47,18 +49,19 @@ def reproduce_paper(
     summaries = {
         model: summarize(studies[model], max_theory_size=_THEORY_SIZE) for model in _FIGURES
     }
-    images, skipped = [], []
-    for model, figures in _FIGURES.items():
-        plan = {
-            stem: sheets.for_model(studies[model].model)[name] for stem, name in figures.items()
-        }
-        written, reasons = sheets.write(plan, summaries[model], out)
-        images += [path.name for path in written if path.suffix == ".png"]
-        skipped += reasons
+    plan = {
+        stem: (sheets.for_model(studies[model].model)[name], [summaries[model]])
+        for model, figures in _FIGURES.items()
+        for stem, name in figures.items()
+    }
+    written, skipped = rendering.write(plan, out)
+    images = sorted(path.name for path in written if path.suffix == ".png")
 
     _log.info("Testing the claims.")
-    rows = [*claims.measured(studies, summaries["scrambler"]), *claims.computed()]
-    table = report.summary(command, rows)
-    files.save(out / _REPORT, (table + report.details(rows, sorted(images), skipped)).encode())
+    finite = [*claims.measured(studies, summaries["scrambler"]), *claims.local_slopes()]
+    sections = {report.LIMITS: list(limits.claims()), report.FINITE: finite}
+    table = report.summary(command, sections)
+    rows = [claim for section in sections.values() for claim in section]
+    files.save(out / _REPORT, (table + report.details(rows, images, skipped)).encode())
     _log.info(f"Wrote {len(images)} figures and {out / _REPORT}.")
     return table

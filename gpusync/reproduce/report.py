@@ -14,18 +14,35 @@ from gpusync.reproduce.verdicts import Claim
 _HEADER = ["#", "claim", "paper", "ours", "verdict", "exact curve", "drift", "cautions"]
 
 
-def summary(command: str, claims: Sequence[Claim]) -> str:
-    tally = Counter(claim.verdict for claim in claims)
-    rows = [_HEADER, ["---"] * len(_HEADER)]
-    rows += [_row(index, claim) for index, claim in enumerate(claims, start=1)]
+LIMITS = """## The limits
+
+Infinite N and p → 1, from the rate equation. σ, τ and the tail rest on front selection: a
+physicist's argument, checked numerically, and no proof."""
+FINITE = """## What a finite run can see
+
+An exponent that differs here is an effective one, and says nothing against its limit."""
+
+
+def summary(command: str, sections: Mapping[str, Sequence[Claim]]) -> str:
+    claims: list[Claim] = []
+    tables = []
+    for heading, section in sections.items():
+        tally = Counter(claim.verdict for claim in section)
+        rows = [_HEADER, ["---"] * len(_HEADER)]
+        rows += [_row(index, claim) for index, claim in enumerate(section, start=len(claims) + 1)]
+        claims += section
+        tables += [
+            heading,
+            "; ".join(f"{verdict}: {count}" for verdict, count in tally.most_common()) + ".",
+            aligned([[*(f"| {cell}" for cell in row), "|"] for row in rows]),
+        ]
     raised = " ".join(claim.caution for claim in claims).split()
     cautions = {name: text for name, text in export.MEANINGS.items() if name in raised}
     parts = [
         "# Gwon and Cho, arXiv:2212.08313, claim by claim",
         f"{MARK} {__version__}. To repeat it:",
         f"    {command}",
-        "; ".join(f"{verdict}: {count}" for verdict, count in tally.most_common()) + ".",
-        aligned([[*(f"| {cell}" for cell in row), "|"] for row in rows]),
+        *tables,
         _terms(
             {
                 **verdicts.MEANINGS,

@@ -72,41 +72,43 @@ def parse_integers(values: object, flag: str, low: int, high: int) -> tuple[int,
     return numbers
 
 
-def parse_grid(values: object) -> tuple[float, ...]:
-    """Distinct values of p, ascending, from numbers and start:stop:step ranges (stop included)."""
+def parse_grid(values: object, flag: str = "--p", high: float = 1) -> tuple[float, ...]:
+    """Distinct values, ascending, from numbers and start:stop:step ranges (stop included)."""
     grid: set[float] = set()
-    for item in _items(values, "--p"):
+    for item in _items(values, flag):
         is_range = isinstance(item, str) and ":" in item
-        grid.update(map(float, _expand_range(item) if is_range else [_probability(item)]))
+        grid.update(
+            map(float, _expanded(item, flag, high) if is_range else [_point(item, flag, high)])
+        )
         if len(grid) > MAX_GRID_POINTS:
-            raise InputError(f"--p has more than {MAX_GRID_POINTS:,} values. Use a coarser grid.")
+            raise InputError(
+                f"{flag} has more than {MAX_GRID_POINTS:,} values. Use a coarser grid."
+            )
     return tuple(sorted(grid))
 
 
-def _expand_range(text: str) -> list[Fraction]:
-    parts = text.split(":")
+def _expanded(text: str, flag: str, high: float) -> list[Fraction]:
+    parts, named = text.split(":"), f"{flag} range {text!r}"
     if len(parts) != 3:
-        raise InputError(f"--p range {text!r} must read start:stop:step, such as 0.1:0.9:0.1.")
-    start, stop, step = _probability(parts[0]), _probability(parts[1]), _exact(parts[2], "--p")
-    if step <= 0:
-        raise InputError(f"--p range {text!r} needs a step above 0, such as 0.05.")
+        raise InputError(f"{named} must read start:stop:step, such as 0.1:0.9:0.1.")
+    start, stop = (_point(part, flag, high) for part in parts[:2])
+    if (step := _exact(parts[2], flag)) <= 0:
+        raise InputError(f"{named} needs a step above 0, such as 0.05.")
     if stop < start:
-        raise InputError(f"--p range {text!r} stops before it starts. Put the lower value first.")
+        raise InputError(f"{named} stops before it starts. Put the lower value first.")
     steps = math.floor((stop - start) / step)
     if steps >= MAX_GRID_POINTS:
-        raise InputError(
-            f"--p range {text!r} has more than {MAX_GRID_POINTS:,} values. Use a larger step."
-        )
+        raise InputError(f"{named} has more than {MAX_GRID_POINTS:,} values. Use a larger step.")
     return [start + index * step for index in range(steps + 1)]
 
 
-def _probability(value: object) -> Fraction:
-    number = _exact(value, "--p")
+def _point(value: object, flag: str, high: float) -> Fraction:
+    number = _exact(value, flag)
     split_decimal = isinstance(value, str) and re.fullmatch(r"0\d+", value)
-    if split_decimal or not -ROUNDING <= number <= 1 + ROUNDING:
+    if split_decimal or not -ROUNDING <= number <= high + ROUNDING:
         may_be_split = isinstance(value, str) and value.isdecimal()
         mend = " Write decimals with a point (0.5): a comma separates values." * may_be_split
-        raise InputError(f"--p must lie from 0 to 1, not {_shown(value)}.{mend}")
+        raise InputError(f"{flag} must lie from 0 to {high:g}, not {_shown(value)}.{mend}")
     return number
 
 

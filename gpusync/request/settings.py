@@ -1,14 +1,15 @@
 """The one frozen, validated description of what to simulate."""
 
+import math
 import secrets
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 from gpusync import models
 from gpusync.errors import InputError
-from gpusync.models.description import Kernel, Model, flag_of
+from gpusync.models.description import Kernel, Model, Reach, flag_of
 from gpusync.request import defaults
 from gpusync.request.parsing import (
     parse_choice,
@@ -21,6 +22,7 @@ from gpusync.request.parsing import (
 
 MAX_COUNT = 2**31 - 1  # of oscillators, replicas and exact bins
 MAX_SEED = 2**63 - 1
+MAX_TIME = 1e12
 MAX_POOL = 2**30
 
 
@@ -30,7 +32,8 @@ class Settings:
 
     sizes: tuple[int, ...]
     replicas: int
-    p: tuple[float, ...]
+    axis: str  # "p" or "time"
+    grid: tuple[float, ...]
     seed: int
     exact_bins: int
     model: Model
@@ -43,31 +46,33 @@ class Settings:
     def kernel(self) -> Kernel:
         return self.model.kernels[self.method]
 
-    @property
-    def axis(self) -> str:
-        return "p"
-
-    @property
-    def grid(self) -> tuple[float, ...]:
-        return self.p
-
-    def with_grid(self, grid: tuple[float, ...]) -> "Settings":
-        return replace(self, p=grid)
-
     def merges(self, n: int) -> list[int]:
-        return merge_counts(self.p, n)
+        """At which each snapshot is taken. One by time is also due once the replica is one."""
+        return merge_counts(self.grid, n) if self.axis == "p" else [n - 1] * len(self.grid)
+
+    def reach(self, n: int, snapshot: int = -1) -> Reach:
+        if self.axis == "p":
+            return Reach(merge_counts([self.grid[snapshot]], n)[0])
+        time = max(0.0, self.grid[snapshot])
+        return Reach(self.model.merges_by(n, time), time)
+
+    def goal(self, n: int) -> int:
+        """The merges that a finished replica counts for, in the progress of a run."""
+        return math.ceil(self.reach(n).merges)
 
     def identity(self) -> dict[str, Any]:
         """What all replicas of one store share, as JSON values that `make_settings` takes back."""
         fields = {
-            "p": list(self.p),
+            "p" if self.axis == "p" else "t": list(self.grid),
             "seed": self.seed,
             "exact_bins": self.exact_bins,
             "model": self.model.name,
             "method": self.method,
             **self.model.values,
             "record_voltages": self.record_voltages,
-            "record": None if self.record == recordable(self.model) else list(self.record),
+            "record": None
+            if self.record == recordable(self.model, self.axis)
+            else list(self.record),
             "pool": self.pool,
         }
         return {name: value for name, value in fields.items() if value is not None}
@@ -79,8 +84,8 @@ class Settings:
         model = f"{self.model.name} ({', '.join(details)})" if details else self.model.name
         return (
             f"Model: {model}.\n{self.replicas:,} replica{'s' * (self.replicas > 1)} of "
-            f"N = {', '.join(map(str, self.sizes))} at {len(self.p)} "
-            f"value{'s' * (len(self.p) > 1)} of p, seed {self.seed}"
+            f"N = {', '.join(map(str, self.sizes))} at {len(self.grid)} "
+            f"value{'s' * (len(self.grid) > 1)} of {self.axis}, seed {self.seed}"
         )
 
     def dataset_attributes(self, n: int) -> dict[str, Any]:
@@ -95,15 +100,17 @@ def merge_counts(grid: Iterable[float], n: int) -> list[int]:
     return [min(n - 1, (2 * top * n + bottom) // (2 * bottom)) for top, bottom in decimals]
 
 
-def recordable(model: Model) -> tuple[str, ...]:
-    return ("t",) * model.has_clock + ("largest", "moment", "counts")
+def recordable(model: Model, axis: str) -> tuple[str, ...]:
+    clock = ("merges",) if axis == "time" else ("t",) * model.has_clock
+    return *clock, "largest", "moment", "counts"
 
 
 def make_settings(
     *,
     n: object,
     replicas: object,
-    p: object = defaults.GRID,
+    p: object = None,
+    t: object = None,
     seed: object = None,
     exact_bins: object = defaults.EXACT_BINS,
     model: object = models.DEFAULT,
@@ -115,13 +122,15 @@ def make_settings(
 ) -> Settings:
     """Check a request, given as text or as numbers. With no seed, draw one."""
     kind = Model.named(model)
-    options = {"method": method, **parameters, "record_voltages": record_voltages or None}
+    options = {"method": method, "t": t, **parameters, "record_voltages": record_voltages or None}
     kind.refuse_foreign(name for name, value in options.items() if value is not None)
     chosen = kind(**parse_parameters(parameters))
+    axis, grid = _parse_snapshots(chosen, p, t)
     settings = Settings(
         sizes=parse_integers(n, "--n", 2, MAX_COUNT),
         replicas=parse_integer(replicas, "--replicas", 1, MAX_COUNT),
-        p=parse_grid(p),
+        axis=axis,
+        grid=grid,
         seed=secrets.randbits(63) if seed is None else parse_integer(seed, "--seed", 0, MAX_SEED),
         exact_bins=parse_integer(exact_bins, "--exact-bins", 1, MAX_COUNT),
         model=chosen,
@@ -129,9 +138,7 @@ def make_settings(
         if method is None
         else parse_choice(method, "--method", kind.methods()),
         record_voltages=bool(record_voltages),
-        record=recordable(chosen)
-        if record is None
-        else parse_choices(record, f"--record of the {chosen.name} model", recordable(chosen)),
+        record=_parse_record(record, chosen, axis),
         pool=None if pool is None else _parse_pool(pool),
     )
     if settings.pool and "counts" not in settings.record:
@@ -143,8 +150,32 @@ def make_settings(
             f"the {settings.method} method never draws them all."
         )
     largest = settings.sizes[-1]
-    settings.model.check_run(settings.method, largest, settings.merges(largest)[-1])
+    settings.model.check_run(settings.method, largest, settings.reach(largest))
     return settings
+
+
+def _parse_snapshots(model: Model, p: object, t: object) -> tuple[str, tuple[float, ...]]:
+    if p is not None and model.why_not_by_p:
+        raise InputError(f"The {model.name} model has no --p: {model.why_not_by_p}. Use --t.")
+    if p is not None and t is not None:
+        raise InputError("Snapshots are taken by --p or by --t, and not by both. Drop one.")
+    if t is None and not model.why_not_by_p:
+        return "p", parse_grid(defaults.GRID if p is None else p)
+    return "time", parse_grid(model.default_times() if t is None else t, "--t", MAX_TIME)
+
+
+def _parse_record(value: object, model: Model, axis: str) -> tuple[str, ...]:
+    """By time, `merges` says where each snapshot stands, and so is always there."""
+    possible = recordable(model, axis)
+    if value is None:
+        return possible
+    flag = (
+        "--record, with snapshots by time,"
+        if axis == "time"
+        else f"--record of the {model.name} model"
+    )
+    chosen = parse_choices(value, flag, possible)
+    return tuple(name for name in possible if name in (*chosen, "merges"))
 
 
 def _parse_pool(value: object) -> int:

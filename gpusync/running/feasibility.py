@@ -12,7 +12,7 @@ from gpusync.running import plan
 from gpusync.running.progress import duration
 
 MAX_REPLICA_BYTES = 2**30  # the compressor takes at most 2 GB at once
-_SMALLER = "Use fewer --p values or a lower --exact-bins or --n"
+_SMALLER = "Use fewer snapshots or a lower --exact-bins or --n"
 
 
 def check_records(settings: Settings) -> None:
@@ -60,7 +60,7 @@ def check_disk(settings: Settings, pending: plan.Pending, out: Path, reclaimed: 
 
 
 def warn_if_slow(settings: Settings, n: int, seconds: float, where: str) -> None:
-    if reason := settings.model.why_slow(settings.method, n, seconds):
+    if reason := settings.model.why_slow(settings.method, n, settings.reach(n), seconds):
         expected = f"Up to N = {n:,}, expect about {duration(seconds)} on {where}."
         warnings.warn(f"{expected} {reason}", GpusyncWarning, stacklevel=2)
 

@@ -52,7 +52,9 @@ class LocalRunner:
     def _warn_if_slow(self, crews: list[Crew]) -> None:
         settings, largest = self._settings, crews[0]
         seconds = sum(choice.estimated_seconds(crew, self._pending[crew.n]) for crew in crews)
-        if not settings.model.why_slow(settings.method, largest.n, seconds):
+        if not settings.model.why_slow(
+            settings.method, largest.n, settings.reach(largest.n), seconds
+        ):
             return
         where = feasibility.cores(min(len(largest.engines), machine.allowed_cpus()))
         if largest.engines[0].lockstep:

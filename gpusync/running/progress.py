@@ -25,7 +25,7 @@ class Progress:
     def __init__(self, settings: Settings, pending: dict[int, list[range]], show: Show) -> None:
         seconds = {n: cost.seconds(settings, n) for n in pending}
         total = sum(seconds[n] * ranges.count(parts) for n, parts in pending.items()) or 1.0
-        self._share = {n: seconds[n] / total / max(1, settings.merges(n)[-1]) for n in pending}
+        self._share = {n: seconds[n] / total / max(1, settings.goal(n)) for n in pending}
         self._show, self._lock = show, threading.Lock()
         self._merges, self._fraction = 0, 0.0
         self._started = time.monotonic()

@@ -1,6 +1,6 @@
 """Compute a few of a group's replicas again, and compare their bits with those stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def _affordable(settings: Settings, n: int, replicas: int) -> Settings | None:
     while replicas * cost.seconds(settings, n) > _MOST_SECONDS:
         if len(settings.grid) == 1:
             return None
-        settings = settings.with_grid(settings.grid[: len(settings.grid) // 2])
+        settings = replace(settings, grid=settings.grid[: len(settings.grid) // 2])
     return settings
 
 

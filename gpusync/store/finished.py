@@ -45,9 +45,13 @@ def finished_of(group: Group, flagged: list[range] | None = None) -> Finished:
 
 def _end_of_sums(group: Group, block: int, clusters: int, flagged_end: int) -> int:
     pool = group.fields[POOLED].span
-    held, rest = divmod(clusters, group.n - int(group.coordinates["merges"][1][0]))
-    stop = block * pool + held
-    if rest or not flagged_end <= stop <= min((block + 1) * pool, group.extent.replicas):
+    stop, end = block * pool, min((block + 1) * pool, group.extent.replicas)
+    for _, part in ranges.by_chunk([range(stop, end)], group.extent.chunk):
+        if clusters > 0:
+            running = np.cumsum(group.n - group.merges_of(part)[:, 0])
+            taken = min(len(part), int(np.searchsorted(running, clusters)) + 1)
+            clusters, stop = clusters - int(running[taken - 1]), stop + taken
+    if clusters or stop < flagged_end:
         array = group.arrays[POOLED]
         file = array.chunk_file(block // array.layout.chunk)
         raise array.damage(file, f"does not hold the finished replicas of block {block}")

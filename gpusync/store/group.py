@@ -101,6 +101,13 @@ class Group:
         first, *more = self.blocks(name, [rows])
         return np.concatenate([first, *more]) if more else first
 
+    def merges_of(self, replicas: range) -> np.ndarray:
+        """At each of their snapshots."""
+        if "merges" in self.fields:
+            return self.rows("merges", replicas)
+        shared = self.coordinates["merges"][1]
+        return np.broadcast_to(shared, (len(replicas), len(shared)))
+
     def write(self, name: str, replicas: range, values: np.ndarray) -> None:
         """Store rows of one chunk, keeping what else it holds. The caller is its only writer."""
         array, index = self.arrays[name], replicas.start // self.extent.chunk

@@ -21,9 +21,16 @@ def broken_by_rows(group: Group, replicas: range, batch: Records) -> Broken:
 
 def broken_by_sums(group: Group, replicas: range, sums: np.ndarray) -> Broken:
     """`replicas` begin with a block."""
-    blocks = [part for _, part in ranges.by_chunk([replicas], group.fields[POOLED].span)]
+    pool = group.fields[POOLED].span
+    blocks = [part for _, part in ranges.by_chunk([replicas], pool)]
     sizes = np.array([len(part) for part in blocks])[:, None]
-    for law, holds in _of_counts(group, sums, sizes, sizes * group.coordinates["merges"][1]):
+    merges = np.zeros(sums.shape[:2], np.int64)
+    for _, part in ranges.by_chunk([replicas], group.extent.chunk):
+        rows = group.merges_of(part)
+        first = (part.start - replicas.start) // pool
+        added = np.add.reduceat(rows, np.arange(0, len(part), pool))
+        merges[first : first + len(added)] += added
+    for law, holds in _of_counts(group, sums, sizes, merges):
         yield from ((law, blocks[index]) for index in np.flatnonzero(~holds.all(axis=1)))
 
 
@@ -36,7 +43,12 @@ def _of_counts(
 
 
 def _of_rows(group: Group, batch: Records) -> Iterator[tuple[str, np.ndarray]]:
-    n, merges = group.n, group.coordinates["merges"][1]
+    n, merges = group.n, batch["merges"] if "merges" in batch else group.coordinates["merges"][1]
+    if "merges" in batch:
+        yield (
+            "the merges never fall, and stay below N",
+            (np.diff(merges, prepend=0) >= 0) & (merges < n),
+        )
     largest, moment = batch.get("largest"), batch.get("moment")
     if largest is not None:
         yield "the largest cluster never shrinks", np.diff(largest) >= 0

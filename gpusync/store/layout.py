@@ -54,7 +54,7 @@ class ArrayLayout:
 def format_of(identity: dict[str, Any]) -> int:
     """The oldest format whose readers understand a run with these settings."""
     is_new = _SETTINGS_OF_FORMAT_2 & set(identity) or identity["model"] not in _MODELS_OF_FORMAT_1
-    return 2 if is_new or not all(0 <= p <= 1 for p in identity["p"]) else 1
+    return 2 if is_new or not all(0 <= p <= 1 for p in identity.get("p", ())) else 1
 
 
 def group_name(n: int) -> str:

@@ -25,6 +25,7 @@ LARGEST_SIZE = 100_000
 
 _ALIASING = 1e-14  # radius^points: the weight with which larger sizes fold onto ours
 _NEGLIGIBLE = 40.0  # terms below e^−40 are left out of a sum
+_POINTS = 256  # at a time, so that their powers stay in the processor's cache
 _NOISE_FLOOR = 1e-9  # as a fraction of the norm of the weighted coefficients
 
 
@@ -110,25 +111,25 @@ def _power_sums(coefficients: Array, x: Complex) -> Complex:
     """
     rows, terms = coefficients.shape
     sums = np.empty((rows, x.size), dtype=np.complex128)
-    for start in range(0, x.size, 512):
-        part = x[start : start + 512]
+    for start in range(0, x.size, _POINTS):
+        part = x[start : start + _POINTS]
         needed = min(terms, math.ceil(_NEGLIGIBLE / -part.real.max()))
         stride = math.ceil(math.sqrt(rows * needed))
         strides = math.ceil(needed / stride)
         table = np.zeros((rows, strides * stride))
         table[:, :needed] = coefficients[:, :needed]
-        near = _powers(part, stride) * np.exp(part)
+        near = _powers(part, stride + 1)[1:]
         inner = (table.reshape(-1, stride) @ near.view(np.float64)).view(np.complex128)
-        far = _powers(stride * part, strides)
-        sums[:, start : start + 512] = (inner.reshape(rows, strides, -1) * far).sum(axis=1)
+        by_stride = inner.reshape(rows, strides, -1)
+        by_stride *= _powers(stride * part, strides)
+        sums[:, start : start + _POINTS] = by_stride.sum(axis=1)
     return sums
 
 
 def _powers(x: Complex, count: int) -> Complex:
     """e^(jx) for j = 0..count − 1, by doubling."""
-    powers = np.ones((count, x.size), dtype=np.complex128)
-    factor = np.exp(x)
-    done = 1
+    powers = np.empty((count, x.size), dtype=np.complex128)
+    powers[0], factor, done = 1, np.exp(x), 1
     while done < count:
         more = min(done, count - done)
         np.multiply(powers[:more], factor, out=powers[done : done + more])

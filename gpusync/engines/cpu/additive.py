@@ -14,9 +14,9 @@ __all__ = ["advance", "make_state"]
 
 
 @inline
-def _rule(pool: Pool, held: int, n: int, clusters: int, first: Any, second: Any) -> Any:
-    pool, drawn = take_by_size(pool, np.int64(below(first, n)))
-    pool, partner = take_uniform(pool, np.int64(below(second, clusters - 1)))
+def _rule(pool: Pool, held: int, n: int, clusters: int, bits: Any) -> Any:
+    pool, drawn = take_by_size(pool, np.int64(below(bits[0], n)))
+    pool, partner = take_uniform(pool, np.int64(below(bits[1], clusters - 1)))
     return put(pool, drawn + partner), held, 1
 
 

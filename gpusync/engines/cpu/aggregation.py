@@ -1,7 +1,8 @@
 """Runs any model without a clock from its rule for one step. kernels/aggregation.cuh is the twin.
 
-A rule is (pool, held, n, clusters, first, second) -> (pool, held, merged). `held` is the size of
-one cluster that the rule keeps out of the pool, or 0; `first` and `second` are 64 random bits.
+A rule is (pool, held, n, clusters, bits) -> (pool, held, merged). `held` is the size of
+one cluster that the rule keeps out of the pool, or 0; `bits` are random 64-bit numbers: two from
+each of the one or two Philox counters that a step takes.
 """
 
 from typing import Any, NamedTuple
@@ -48,7 +49,7 @@ def _start(job: Job, replica: Any) -> None:
     now.held, now.length, now.levels = 0, 0, 1
 
 
-def driver_for(rule: Any) -> Any:
+def driver_for(rule: Any, counters: int = 1) -> Any:
     """The body of a kernel that applies `rule` until every replica has its snapshots."""
 
     @inline
@@ -58,10 +59,11 @@ def driver_for(rule: Any) -> Any:
         pool = Pool(totals[0], totals[1], now.length, now.levels, replica.listed, replica.tree)
         held, merges, due = now.held, cursor.merges, job.merges[cursor.snapshot]
         while offset < BLOCK and merges < due:
-            first, second = replica.draws[0, np.uint64(offset)], replica.draws[1, np.uint64(offset)]
-            pool, held, merged = rule(pool, held, job.n, job.n - merges, first, second)
+            draws, first, last = replica.draws, np.uint64(offset), np.uint64(offset + counters - 1)
+            bits = draws[0, first], draws[1, first], draws[0, last], draws[1, last]
+            pool, held, merged = rule(pool, held, job.n, job.n - merges, bits)
             merges += merged
-            offset += 1
+            offset += counters
         store(replica.cumulative, 0, pool.cumulative)
         store(replica.mass, 0, pool.mass)
         now.held, now.length, now.levels, cursor.merges = held, pool.length, pool.levels, merges
@@ -77,9 +79,10 @@ def driver_for(rule: Any) -> Any:
             offset = 0
             while offset < BLOCK and cursor.snapshot < len(job.merges):
                 offset = run(job, cursor, replica, offset)
-                if is_due(job, cursor.snapshot, cursor.merges):
+                if is_due(job, cursor.snapshot, cursor.merges, 0.0):
                     small, listed = replica.cumulative, replica.listed[: now.length]
-                    record(job, out, cursor.row, cursor.snapshot, small, listed, now.held, 0.0)
+                    row, snapshot = cursor.row, cursor.snapshot
+                    record(job, out, row, snapshot, small, listed, now.held, cursor.merges, 0.0)
                     cursor.snapshot += 1
             cursor.counter += BLOCK
             budget -= BLOCK

@@ -22,7 +22,7 @@ _SMALL_N = 2**16  # below this, not by enough to be worth compiling a second ker
 
 # By the state that a kernel keeps. Lists are allocated for the worst case, but only the part in
 # use takes memory. They peak under N/50 entries, and a pool keeps a tree of the same size.
-_BYTES_AN_OSCILLATOR = {"list": 4 / 50, "pool": 9 / 50, "array": 16}
+_BYTES_AN_OSCILLATOR = {"list": 4 / 50, "pool": 9 / 50, "array": 16, "queue": 12}
 
 
 class CpuEngine:
@@ -57,7 +57,8 @@ class CpuEngine:
         while cursor["row"] < len(replicas):
             kernel.advance(job, out, cursor, state, budget)
             budget = min(2 * budget, STEPS_PER_CALL)
-            merges = int(cursor["row"] * job.merges[-1] + cursor["merges"])
+            merges = int(cursor["row"] * job.goal + cursor["merges"])
+            merges = max(reported, min(merges, len(replicas) * job.goal))  # the goal may be a guess
             tick(merges - reported)
             reported = merges
         return partial(records.finish, out._asdict(), settings, n)

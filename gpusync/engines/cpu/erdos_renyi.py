@@ -19,9 +19,9 @@ __all__ = ["advance", "make_state"]
 
 
 @inline
-def _rule(pool: Pool, held: int, n: int, clusters: int, first: Any, second: Any) -> Any:
-    pool, drawn = take_by_size(pool, np.int64(below(first, n - held)))
-    oscillator = np.int64(below(second, n + held)) - 2 * held
+def _rule(pool: Pool, held: int, n: int, clusters: int, bits: Any) -> Any:
+    pool, drawn = take_by_size(pool, np.int64(below(bits[0], n - held)))
+    oscillator = np.int64(below(bits[1], n + held)) - 2 * held
     if oscillator < 0:
         return pool, held + drawn, 1
     if oscillator >= n - held - drawn:

@@ -38,7 +38,7 @@ def make_state(n: int) -> Replica:
 
 
 @subroutine
-def _run(job: Job, replica: Any, step: int, others_at_snapshot: int) -> int:
+def _run(job: Job, replica: Any, step: int, others_at_snapshot: int, deadline: float) -> int:
     """Step to the end of the block of draws or to a snapshot, and return where."""
     align_stack()
     now, listed = replica.scalars, replica.listed
@@ -77,7 +77,7 @@ def _run(job: Job, replica: Any, step: int, others_at_snapshot: int) -> int:
         others -= mask_bits(absorbed) >> 1
         rate -= where(absorbed, 1.0, 0.0)
         step += 1
-        if others == others_at_snapshot:
+        if others == others_at_snapshot or lane(t, 0) > deadline:
             break
     store(replica.cumulative, 0, cumulative)
     now.others, now.firer = others, firer
@@ -90,8 +90,18 @@ def _record_due(job: Job, out: Output, cursor: Any, replica: Any, t: float) -> N
     now = replica.scalars
     cursor.merges = job.n - 1 - now.others
     listed = replica.listed[: now.others - replica.cumulative[-1]]
-    while is_due(job, cursor.snapshot, cursor.merges):
-        record(job, out, cursor.row, cursor.snapshot, replica.cumulative, listed, now.firer, t)
+    while is_due(job, cursor.snapshot, cursor.merges, t):
+        record(
+            job,
+            out,
+            cursor.row,
+            cursor.snapshot,
+            replica.cumulative,
+            listed,
+            now.firer,
+            cursor.merges,
+            t,
+        )
         cursor.snapshot += 1
 
 
@@ -107,9 +117,11 @@ def advance(job: Job, out: Output, cursor: Any, replica: Any, budget: int) -> No
             now.others, now.firer, now.depth, now.window = job.n - 1, 1, 0.0, window_of(job, 1)
             now.t = wait_for(job, one_minus_exp(-replica.logs[0, 0] / job.n))
             _record_due(job, out, cursor, replica, 0.0)
+            _record_due(job, out, cursor, replica, now.t)
             step = 1
         while step < DRAWS and cursor.snapshot < len(job.merges):
-            step = _run(job, replica, step, job.n - 1 - job.merges[cursor.snapshot])
+            others_at_snapshot = job.n - 1 - job.merges[cursor.snapshot]
+            step = _run(job, replica, step, others_at_snapshot, job.times[cursor.snapshot])
             _record_due(job, out, cursor, replica, now.t)
         cursor.counter += BLOCK
         budget -= DRAWS

@@ -46,6 +46,7 @@ class Lanes(NamedTuple):
     t: np.ndarray
     snapshot: np.ndarray
     others_at_snapshot: np.ndarray
+    deadline: np.ndarray  # the time of that snapshot
     cumulative: np.ndarray  # [size − 1, lane]: other clusters up to that size
     listed: np.ndarray  # [lane, index]: the larger ones
     exchange: np.ndarray  # hands vectors to the scalar code that edits the lists
@@ -63,6 +64,7 @@ def make_state(n: int) -> Lanes:
         t=aligned(LANES, np.float64),
         snapshot=aligned(LANES, np.int64),
         others_at_snapshot=aligned(LANES, np.int32),
+        deadline=aligned(LANES, np.float64),
         cumulative=aligned((SMALL_SIZES, LANES), np.int32),
         listed=np.empty((LANES, list_capacity(n)), np.int32),
         exchange=aligned((3, LANES), np.int32),
@@ -78,6 +80,7 @@ def _reset(job: Job, lanes: Lanes, lane: int, running: bool) -> None:
         lanes.cumulative[index, lane] = others
     lanes.others[lane] = others
     lanes.others_at_snapshot[lane] = -1
+    lanes.deadline[lane] = np.inf
     lanes.firer[lane] = 1
     lanes.depth[lane] = lanes.t[lane] = 0.0
     lanes.running[lane] = -1 if running else 0
@@ -88,12 +91,14 @@ def _reset(job: Job, lanes: Lanes, lane: int, running: bool) -> None:
 def _record_due(job: Job, out: Output, lanes: Lanes, lane: int, row: int) -> None:
     others, firer, snapshot = lanes.others[lane], np.int64(lanes.firer[lane]), lanes.snapshot[lane]
     listed = lanes.listed[lane, : others - lanes.cumulative[-1, lane]]
-    while is_due(job, snapshot, job.n - 1 - others):
-        record(job, out, row, snapshot, lanes.cumulative[:, lane], listed, firer, lanes.t[lane])
+    merges, t = job.n - 1 - others, lanes.t[lane]
+    while is_due(job, snapshot, merges, t):
+        record(job, out, row, snapshot, lanes.cumulative[:, lane], listed, firer, merges, t)
         snapshot += 1
     lanes.snapshot[lane] = snapshot
     if snapshot < len(job.merges):
         lanes.others_at_snapshot[lane] = job.n - 1 - job.merges[snapshot]
+        lanes.deadline[lane] = job.times[snapshot]
     else:
         _reset(job, lanes, lane, False)
 
@@ -163,7 +168,7 @@ def _run(job: Job, lanes: Lanes, step: int) -> tuple[int, int]:
     others, firer = load(lanes.others, 0, LANES), load(lanes.firer, 0, LANES)
     depth, window = load(lanes.depth, 0, LANES), load(lanes.window, 0, LANES)
     t = load(lanes.t, 0, LANES)
-    due = 0
+    due, by_time = 0, job.times[0] < np.inf
     while step < _STEPS and not due:
         slot = slot_of(step, LANES)
         depth -= load(lanes.logs, slot, LANES) / convert(others, np.float64)
@@ -188,6 +193,8 @@ def _run(job: Job, lanes: Lanes, step: int) -> tuple[int, int]:
         firer = (firer & minus_absorbed) + size
         others += minus_absorbed
         due = mask_bits(others == load(lanes.others_at_snapshot, 0, LANES))
+        if by_time:
+            due |= mask_bits(t > load(lanes.deadline, 0, LANES))
         step += 1
     store(lanes.others, 0, others)
     store(lanes.firer, 0, firer)
@@ -203,7 +210,7 @@ def advance(job: Job, out: Output, cursor: Any, lanes: Lanes, budget: int) -> No
         rows = min(LANES, job.replicas - cursor.row)
         fill_block(job, lanes.draws, cursor.counter, job.first_replica + cursor.row, LANES)
         fill_logs(lanes.draws, lanes.logs)
-        step = 0
+        step = due = 0
         if cursor.counter == 0:  # the first step only finds when the first oscillator fires
             for lane in range(LANES):
                 _reset(job, lanes, lane, lane < rows)
@@ -212,11 +219,12 @@ def advance(job: Job, out: Output, cursor: Any, lanes: Lanes, budget: int) -> No
                 _record_due(job, out, lanes, lane, cursor.row + lane)
             first_gap = one_minus_exp(0.0 - load(lanes.logs, 0, LANES) / job.n)
             store(lanes.t, 0, wait_for(job, first_gap))
-            step = 1
+            step, due = 1, mask_bits(load(lanes.t, 0, LANES) > load(lanes.deadline, 0, LANES))
         if job.n > _CACHED_N:
             _prefetch_listed(lanes)
         while step < _STEPS:
-            step, due = _run(job, lanes, step)
+            if not due:
+                step, due = _run(job, lanes, step)
             while due:
                 lane = lowest_bit(due)
                 due &= due - 1
@@ -229,6 +237,6 @@ def advance(job: Job, out: Output, cursor: Any, lanes: Lanes, budget: int) -> No
                 running += 1
                 cursor.merges += job.n - 1 - lanes.others[lane]
             else:
-                cursor.merges += job.merges[-1]
+                cursor.merges += job.goal
         if not running:
             move_on(cursor, rows)

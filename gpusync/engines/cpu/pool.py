@@ -38,9 +38,34 @@ def take_by_size(pool: Pool, oscillator: int) -> tuple[Pool, int]:
     """Remove the cluster that holds `oscillator`, and return its size."""
     size, reached = size_at(pool.mass, oscillator)
     if size > SMALL_SIZES:
-        position = oscillator - lane(pool.mass, SMALL_SIZES - 1)
-        return _take_listed(pool, mass_tree.find(pool.tree, pool.levels, position))
+        return _take_listed(pool, _place_of(pool, oscillator, size))
     return _change_small(pool, reached, -1, -size), size
+
+
+@inline
+def size_holding(pool: Pool, oscillator: int) -> Any:
+    """Of the cluster that holds `oscillator`, which stays."""
+    size, _ = size_at(pool.mass, oscillator)
+    if size > SMALL_SIZES:
+        return np.int64(pool.listed[np.uint64(_place_of(pool, oscillator, size))])
+    return size
+
+
+@inline
+def share_cluster(pool: Pool, first: int, second: int, size: int) -> bool:
+    """For two oscillators in clusters of that size."""
+    if abs(first - second) >= size:
+        return False
+    return _place_of(pool, first, size) == _place_of(pool, second, size)
+
+
+@inline
+def _place_of(pool: Pool, oscillator: int, size: int) -> int:
+    """Its cluster's index in the list, or counted from the last of its small size."""
+    if size > SMALL_SIZES:
+        position = oscillator - lane(pool.mass, SMALL_SIZES - 1)
+        return mass_tree.find(pool.tree, pool.levels, position)
+    return (lane(pool.mass, size - 1) - 1 - oscillator) // size
 
 
 @inline

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusync.engines.cpu.elementary import log1p_over
+from gpusync.engines.cpu.elementary import log1p_over, one_minus_exp
 from gpusync.engines.cpu.jit import inline
 from gpusync.engines.cpu.simd import convert, where
 from gpusync.engines.kernel_arguments import Job
@@ -27,3 +27,15 @@ def wait_for(job: Job, gap: Any) -> Any:
         return gap
     at_final_speed = gap / (1.0 - job.leak)
     return at_final_speed * log1p_over(job.leak * at_final_speed)
+
+
+@inline
+def charged(job: Job, voltage: float, elapsed: float) -> float:
+    """The voltage after so long with no pulse. Only a lone cluster gets as far as firing."""
+    period = wait_for(job, 1.0)
+    elapsed -= np.floor(elapsed / period) * period
+    leaked, rise = job.leak * elapsed, elapsed
+    if abs(leaked) > 1e-17:
+        faded = one_minus_exp(abs(leaked))
+        rise = (faded if leaked > 0 else faded / (faded - 1.0)) / job.leak
+    return min(max(voltage + rise * (1.0 - job.leak * voltage), 0.0), 1.0 - 2.0**-53)

@@ -17,6 +17,7 @@ def record(
     cumulative: np.ndarray,
     listed: np.ndarray,
     held: int,
+    merges: int,
     t: float,
 ) -> None:
     """Record small clusters given as cumulative counts, a list of others, and one held apart.
@@ -25,6 +26,8 @@ def record(
     """
     if len(out.t):
         out.t[row, snapshot] = t
+    if len(out.merges):
+        out.merges[row, snapshot] = merges
     if len(out.counts):
         _count(job, out.counts[row, snapshot], cumulative, listed, held)
     if len(out.pooled_counts):
@@ -93,8 +96,11 @@ def _bin_of(job: Job, size: int) -> int:
 
 
 @inline
-def is_due(job: Job, snapshot: int, merges: int) -> bool:
-    return snapshot < len(job.merges) and job.merges[snapshot] == merges
+def is_due(job: Job, snapshot: int, merges: int, t: float) -> bool:
+    """`t` is the time of a firing that has absorbed nothing yet, or else of the last one."""
+    return snapshot < len(job.merges) and (
+        job.merges[snapshot] == merges or t > job.times[snapshot]
+    )
 
 
 @inline

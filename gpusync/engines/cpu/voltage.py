@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusync.engines.cpu.jit import inline, kernel, subroutine
-from gpusync.engines.cpu.pulses import wait_for, window_of
+from gpusync.engines.cpu.pulses import charged, wait_for, window_of
 from gpusync.engines.cpu.random import PHILOX_WIDTH, draw_words
 from gpusync.engines.cpu.recording import is_due, move_on, record
 from gpusync.engines.cpu.simd import (
@@ -99,18 +99,21 @@ def _least(a: Any, b: Any) -> Any:
 
 
 @subroutine
-def _record_due(job: Job, out: Output, cursor: Any, replica: Any) -> None:
+def _record_due(job: Job, out: Output, cursor: Any, replica: Any, t: float) -> None:
     now, row = replica.scalars, cursor.row
     sizes = replica.sizes[: now.others]
-    while is_due(job, cursor.snapshot, cursor.merges):
+    while is_due(job, cursor.snapshot, cursor.merges, t):
         snapshot = cursor.snapshot
-        record(job, out, row, snapshot, sizes[:0], sizes, now.firer, now.t)
-        if len(out.voltage):
-            out.cluster_size[row, snapshot, -1] = now.firer  # at voltage 0, as the output starts
-            for cluster in range(now.others):
+        record(job, out, row, snapshot, sizes[:0], sizes, now.firer, cursor.merges, now.t)
+        for cluster in range(now.others + (now.firer > 0) if len(out.voltage) else 0):
+            slot, size, voltage = job.n - 1, now.firer, 0.0
+            if cluster < now.others:
                 coarse = _word_of(job, cursor, job.stream, cluster)
-                out.voltage[row, snapshot, cluster] = 1.0 - _gap_of(job, cursor, cluster, coarse)
-                out.cluster_size[row, snapshot, cluster] = sizes[cluster]
+                slot, size = cluster, np.int64(sizes[cluster])
+                voltage = 1.0 - _gap_of(job, cursor, cluster, coarse)
+            if job.times[snapshot] < np.inf:
+                voltage = charged(job, voltage, job.times[snapshot] - now.t)
+            out.voltage[row, snapshot, slot], out.cluster_size[row, snapshot, slot] = voltage, size
         cursor.snapshot += 1
 
 
@@ -119,19 +122,22 @@ def _fire(job: Job, out: Output, cursor: Any, replica: Any) -> None:
     now, sizes, gaps, clusters = replica
     window = window_of(job, now.firer)
     top = _scramble(job, cursor, replica, window)
-    _record_due(job, out, cursor, replica)
+    _record_due(job, out, cursor, replica, now.t)
     absorbed = 0
     while absorbed < top and gaps[absorbed] <= window:
         now.firer += sizes[clusters[absorbed]]
         sizes[clusters[absorbed]] = 0
         absorbed += 1
         cursor.merges += 1
-        if is_due(job, cursor.snapshot, cursor.merges):
-            _record_due(job, out, cursor, replica)
+        if is_due(job, cursor.snapshot, cursor.merges, now.t):
+            _record_due(job, out, cursor, replica, now.t)
     if cursor.snapshot == len(job.merges):
         return
+    next_firing = now.t + wait_for(job, gaps[absorbed])
+    if is_due(job, cursor.snapshot, cursor.merges, next_firing):
+        _record_due(job, out, cursor, replica, next_firing)
     cursor.counter += (now.others + _SWEEP - 1) // _SWEEP * PHILOX_WIDTH
-    now.t += wait_for(job, gaps[absorbed])
+    now.t = next_firing
     now.firer, sizes[clusters[absorbed]] = sizes[clusters[absorbed]], now.firer
     for emptied in clusters[: absorbed + 1]:  # the last cluster moves into each empty slot
         while sizes[now.others - 1] == 0:

@@ -104,10 +104,11 @@ class CudaEngine:
             )
             cursor = dict(zip(CURSOR_FIELDS, gpu.download(cursors), strict=True))
             budget = _next_budget(budget, time.perf_counter() - started)
-            merges = int(np.minimum(cursor["merges"], job.merges[-1]).sum())
+            finished = cursor["snapshot"] >= len(job.merges)
+            merges = int(np.where(finished, job.goal, np.minimum(cursor["merges"], job.goal)).sum())
             tick(merges - reported)
             reported = merges
-            if (cursor["snapshot"] >= len(job.merges)).all():
+            if finished.all():
                 return out
 
     def _job_arguments(self, job: Job) -> tuple[Any, ...]:
@@ -122,7 +123,9 @@ class CudaEngine:
             np.float64(job.window_unit),
             np.int32(job.window_size_cap),
             np.float64(job.leak),
+            np.int32(job.goal),
             self._gpu.upload(job.merges),
+            self._gpu.upload(job.times),
             np.int32(len(job.merges)),
             self._gpu.upload(job.bin_tops),
             np.int32(len(job.bin_tops)),

@@ -38,6 +38,8 @@ def geometry_of(settings: Settings, n: int, static_shared_bytes: int) -> Geometr
         return Geometry(1, integers=1 + SMALL_SIZES + list_capacity(n), reals=3)
     if settings.kernel.state == "pool":
         return Geometry(1, integers=2 + 2 * SMALL_SIZES + 2 * list_capacity(n), reals=0)
+    if settings.kernel.state == "queue":
+        return Geometry(1, integers=5 + n, reals=3 + n)
     threads = min(_WIDEST_BLOCK, WARP * math.ceil(n / (4 * WARP)))
     if 8 * n + static_shared_bytes <= SHARED_LIMIT:
         return Geometry(threads, integers=2 + 2 * n, reals=1 + n, shared_bytes=8 * n)

@@ -92,7 +92,7 @@ class ClusterRunner:
                         n = self._running.pop(future)[0].n
                         for start, stop, sums in future.result():
                             writer.finish(n, range(start, stop), sums)
-                            progress.add(n, (stop - start) * self._settings.merges(n)[-1])
+                            progress.add(n, (stop - start) * self._settings.goal(n))
                 progress.refresh()
         except Exception as error:
             kept = "Finished replicas are kept, and the same command will continue."

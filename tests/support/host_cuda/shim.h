@@ -3,6 +3,7 @@
 #pragma once
 #include <pthread.h>
 
+#include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>

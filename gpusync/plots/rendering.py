@@ -1,0 +1,80 @@
+"""Turn sheets into files, on several cores."""
+
+import contextlib
+import io
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import matplotlib
+import xarray as xr
+from fontTools import subset
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
+
+from gpusync.analysis.forking import do_all
+from gpusync.errors import InputError
+from gpusync.plots import files, sheets
+
+Plan = Mapping[str, tuple[sheets.Sheet, Sequence[xr.Dataset]]]  # by the stem of its files
+Rendered = tuple[dict[str, bytes], list[str]]  # by format; and why any panel was left out
+
+_NO_TEX = "Set text.usetex to False in your matplotlibrc, or install LaTeX with dvipng."
+
+
+def require_text_renderer() -> None:
+    missing = [name for name in ("latex", "dvipng") if not shutil.which(name)]
+    if matplotlib.rcParams["text.usetex"] and missing:
+        raise InputError(f"matplotlib's text.usetex is on, but {missing[0]} is missing. {_NO_TEX}")
+
+
+def write(plan: Plan, folder: Path, workers: int = 1) -> tuple[list[Path], list[str]]:
+    """Returns the files written, and why any panel was left out."""
+    written, skipped = [], []
+    jobs = [partial(_rendered, *job) for job in plan.values()]
+    for stem, (contents, reasons) in zip(plan, do_all("Drawing", jobs, workers), strict=True):
+        skipped += [f"{stem}: a panel is left out. {reason}" for reason in reasons]
+        written += [files.save(folder / f"{stem}.{kind}", data) for kind, data in contents.items()]
+    return written, skipped
+
+
+def _rendered(sheet: sheets.Sheet, summaries: Sequence[xr.Dataset]) -> Rendered:
+    figure, reasons = sheets.draw(sheet, summaries)
+    return as_files(figure) if figure.axes else {}, reasons
+
+
+def as_files(figure: Figure) -> dict[str, bytes]:
+    contents = {}
+    try:
+        # Laid out once. A figure that keeps a layout engine is drawn twice for each file.
+        FigureCanvasAgg(figure)  # one renderer for the layout and the PNG, so text is parsed once
+        figure.set_dpi(160)
+        figure.set_layout_engine(None)
+        with _quick_truetype():
+            if figure.axes:
+                TightLayoutEngine(pad=0.4, w_pad=1.0, h_pad=1.0).execute(figure)
+            for kind, field in files.MARK_FIELDS.items():
+                figure.savefig(
+                    data := io.BytesIO(), format=kind, dpi=160, metadata={field: files.MARK}
+                )
+                contents[kind] = data.getvalue()
+    except (RuntimeError, FileNotFoundError) as error:
+        if not matplotlib.rcParams["text.usetex"]:
+            raise
+        raise InputError(f"LaTeX failed ({str(error).splitlines()[0]}). {_NO_TEX}") from None
+    return contents
+
+
+@contextlib.contextmanager
+def _quick_truetype() -> Iterator[None]:
+    """Journals refuse Type 3 fonts. TrueType is slow to embed, for tables that no PDF reads."""
+    dropped = getattr(subset.Options, "_drop_tables_default", [])
+    usual = list(dropped)
+    dropped += ["GSUB", "GPOS", "GDEF", "kern"]
+    try:
+        with matplotlib.rc_context({"pdf.fonttype": 42}):
+            yield
+    finally:
+        dropped[:] = usual

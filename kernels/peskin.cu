@@ -1,0 +1,108 @@
+// Peskin's oscillators, one replica a thread. gpusync/engines/cpu/peskin.py describes the queue.
+// Workspace columns. Integers: read, write, slot, length, merges, the sizes.
+// Reals: edge, stretch, t, the positions.
+#include "pulses.cuh"
+#include "random.cuh"
+#include "recording.cuh"
+
+constexpr double FARTHEST_EDGE = 8.0, LONGEST_STRETCH = 0x1p100, WIDEST_WINDOW = 2.0;
+
+struct Queue {
+    Column<double> positions;
+    Column<int> sizes;
+    int read, write, slot, length, merges;
+    double edge, stretch, t;
+
+    INLINE void draw(const Job& job, i64 index, u64 bits) {
+        if (index > job.n) return;
+        stretch -= natural_log(uniform(bits));
+        if (index < job.n) positions[(int)index] = stretch, sizes[(int)index] = 1;
+    }
+
+    // The next cluster joins the firer or fires itself. Returns false if that would be too late.
+    INLINE bool step(const Job& job, double deadline) {
+        const double position = positions[read];
+        int size = sizes[read];
+        if (position > edge) {
+            const double fires_at = t + wait_for(job, (position - edge) / stretch);
+            if (fires_at > deadline) return false;
+            const double unit = job.window_unit < WIDEST_WINDOW ? job.window_unit : WIDEST_WINDOW;
+            const int counted = size < job.window_size_cap ? size : job.window_size_cap;
+            if (job.leak != 0.0) stretch += job.leak / (1.0 - job.leak) * (position - edge);
+            edge = position + counted * unit * stretch;
+            t = fires_at;
+            slot = write++;
+        } else {
+            size += sizes[slot];
+            ++merges;
+        }
+        sizes[read++] = 0;
+        positions[slot] = edge + stretch, sizes[slot] = size;
+        if (read == length) start_sweep();
+        return true;
+    }
+
+    INLINE void start_sweep() {
+        length = write, read = write = 0;
+        if (edge > FARTHEST_EDGE * stretch || stretch > LONGEST_STRETCH) {
+            for (int i = 0; i < length; ++i) positions[i] = (positions[i] - edge) / stretch;
+            edge = 0.0, stretch = 1.0;
+        }
+    }
+
+    INLINE void record_voltages(const Job& job, const Output& out, i64 cell, double time) const {
+        for (int i = 0; i < length; ++i) {
+            if (sizes[i] == 0) continue;
+            const double voltage = 1.0 - (positions[i] - edge) / stretch;
+            out.voltage[cell * job.n + i] = charged(job, voltage, time - t);
+            out.cluster_size[cell * job.n + i] = sizes[i];
+        }
+    }
+
+    // Counted as merges, though drawing takes time too, and so do firings that merge nothing.
+    INLINE int progress(const Job& job, i64 counter) const {
+        const double drawn = 2.0 * counter / job.n, merged = (double)merges / job.n;
+        const double elapsed = t > 0.0 ? t / job.times[job.snapshots - 1] : 0.0;
+        const double ran = merged > elapsed ? merged : elapsed;
+        return (int)(job.goal * (0.25 * (drawn < 1.0 ? drawn : 1.0) + 0.75 * ran));
+    }
+};
+
+extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) {
+    const Job job = JOB;
+    const Output out = OUTPUT;
+    const int row = blockIdx.x * blockDim.x + threadIdx.x;
+    if (row >= replicas) return;
+    const Column<int> saved{integers + row, replicas};
+    const Column<double> saved_reals{reals + row, replicas};
+    Cursor cursor = Cursor::load({cursors + row, replicas});
+    if (cursor.snapshot == snapshots) return;
+
+    Queue queue{saved_reals.from(3), saved.from(5), 0, 0, 0, n, 0, 0.0, 0.0, 0.0};
+    if (cursor.counter > 0) {
+        queue.read = saved[0], queue.write = saved[1], queue.slot = saved[2];
+        queue.length = saved[3], queue.merges = saved[4];
+        queue.edge = saved_reals[0], queue.stretch = saved_reals[1], queue.t = saved_reals[2];
+    }
+    for (; 2 * cursor.counter <= n && budget > 0; ++cursor.counter, budget -= 2) {
+        const Words words = draw_words(job, stream, cursor.counter, row);
+        queue.draw(job, 2 * cursor.counter, words.first());
+        queue.draw(job, 2 * cursor.counter + 1, words.second());
+    }
+    while (cursor.snapshot < snapshots && budget > 0) {
+        const double deadline = times[cursor.snapshot];
+        while (budget > 0 && queue.length > 1 && queue.step(job, deadline)) --budget;
+        if (budget == 0) break;
+        cursor.merges = queue.merges;
+        record(job, out, row, cursor, queue.sizes, 0, queue.sizes, queue.length, 0, queue.t);
+        if (voltage) queue.record_voltages(job, out, cell_of(job, row, cursor), deadline);
+        ++cursor.snapshot;
+        budget -= queue.length / 4;
+    }
+
+    saved[0] = queue.read, saved[1] = queue.write, saved[2] = queue.slot;
+    saved[3] = queue.length, saved[4] = queue.merges;
+    saved_reals[0] = queue.edge, saved_reals[1] = queue.stretch, saved_reals[2] = queue.t;
+    cursor.merges = queue.progress(job, cursor.counter);
+    cursor.save({cursors + row, replicas});
+}
