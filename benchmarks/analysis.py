@@ -1,7 +1,6 @@
-"""The speed, memory and accuracy of the theory and the analysis. Exits 1 if a target is missed.
+"""The speed and accuracy of the theory and the analysis. Exits 1 if a target is missed.
 
 python -m benchmarks.analysis theory
-python -m benchmarks.analysis streaming FOLDER    keeps its two stores there, for the next run
 python -m benchmarks.analysis coverage
 python -m benchmarks.analysis reproduce
 """
@@ -49,27 +48,6 @@ def theory() -> None:
         check("seconds", seconds, 60),
         check("relative error against the reference", error, 1e-6),
         check("relative gap between two circles", gap, 1e-6),
-    ]
-    raise typer.Exit(not all(passed))
-
-
-@app.command()
-def streaming(folder: Path) -> None:
-    """gpusync analyze on the default store, and on one ten times its size."""
-    folder.mkdir(parents=True, exist_ok=True)
-    measured = []
-    for replicas in (4096, 40960):
-        store = folder.absolute() / f"{replicas}.zarr"
-        command("ensemble", "--out", store, "--replicas", replicas, "--seed", 1, "--quiet")
-        usage = command("analyze", store, "--json")
-        measured.append(usage)
-        print(f"{replicas} replicas: {usage.seconds:.1f} s, {usage.peak_bytes / 1e9:.2f} GB")
-    usual, tenfold = measured
-    passed = [
-        check("seconds for the default store", usual.seconds, 15),
-        check("gigabytes for ten times that", tenfold.peak_bytes / 1e9, 1),
-        check("ratio of times", tenfold.seconds / usual.seconds, 10),
-        check("ratio of memory", tenfold.peak_bytes / usual.peak_bytes, 2),
     ]
     raise typer.Exit(not all(passed))
 

@@ -20,6 +20,7 @@ import gpusync
 from gpusync.request.settings import make_settings
 
 ROUNDS = 5
+Rows = Iterator[tuple[str, str, str]]  # what, as measured, and its target
 
 Timer = Callable[[], float]  # does some work, and returns the seconds that one unit of it took
 
@@ -84,8 +85,13 @@ def run_seconds(**job: Any) -> float:
 
 def merge_timer(n: int, replicas: int, threads: int = 1, **job: Any) -> Timer:
     """Seconds a merge a core, store included. The kernel is loaded first."""
-    merges = replicas * make_settings(n=n, replicas=replicas, **job).merges(n)[-1]
-    run_seconds(n=n, replicas=min(replicas, 8 * threads), threads=threads, **job | {"p": 0.0001})
+    merges = replicas * make_settings(n=n, replicas=replicas, **job).goal(n)
+    run_seconds(
+        n=n,
+        replicas=min(replicas, 8 * threads),
+        threads=threads,
+        **job | {"t" if "t" in job else "p": 0.0001},
+    )
 
     def timer() -> float:
         with on_cpus(threads):
@@ -97,7 +103,7 @@ def merge_timer(n: int, replicas: int, threads: int = 1, **job: Any) -> Timer:
 @dataclass(frozen=True)
 class Usage:
     seconds: float
-    peak_bytes: float
+    peak_bytes: float  # of its largest process
     stored_bytes: int
     files: int
 
@@ -106,8 +112,9 @@ def command(*arguments: object, **environment: str) -> Usage:
     """The command line in a new process and a new folder, start-up included."""
     # The child reports its own peak: the one from wait4 would count this process's memory too.
     script = (
-        "import atexit, sys\nfrom gpusync.cli import main\n"
-        "atexit.register(lambda: print(open('/proc/self/status').read(), file=sys.stderr))\nmain()"
+        "import atexit, resource, sys\nfrom gpusync.cli import main\n"
+        "atexit.register(lambda: print(open('/proc/self/status').read(), 'Forked:',"
+        " resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr))\nmain()"
     )
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
@@ -121,5 +128,5 @@ def command(*arguments: object, **environment: str) -> Usage:
         ).stderr
         seconds = time.perf_counter() - started
         sizes = [path.stat().st_size for path in Path(folder).rglob("*") if path.is_file()]
-    peak = 1024 * int(stderr.split("VmHWM:")[1].split()[0])
+    peak = 1024 * max(int(stderr.split(label)[1].split()[0]) for label in ("VmHWM:", "Forked:"))
     return Usage(seconds, peak, sum(sizes), len(sizes))

@@ -7,19 +7,25 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
 from functools import partial
 
 from llvmlite import binding
 
 import gpusync
-from benchmarks import baselines
-from benchmarks.measure import Ratio, command, draw, merge_timer, ratio, run_seconds, seconds_of
+from benchmarks import baselines, host, waiting
+from benchmarks.measure import (
+    Ratio,
+    Rows,
+    command,
+    draw,
+    merge_timer,
+    ratio,
+    run_seconds,
+    seconds_of,
+)
 from gpusync.engines.cpu.engine import CpuEngine
 from gpusync.engines.machine import allowed_cpus
 from gpusync.request.settings import make_settings
-
-Rows = Iterator[tuple[str, str, str]]
 
 N = 128_000
 CPU = "ensemble", "--backend", "cpu"
@@ -52,7 +58,12 @@ def _quietest() -> str:
 def sizes() -> Rows:
     """The cost of a merge over that at N = 128,000."""
     usual = merge_timer(N, 512)
-    yield "N = 2,000", str(ratio(merge_timer(2000, 32_768), usual)), "≤ 2"
+    for flags, job, most in [
+        ("", {}, 1.7),
+        (", --pool 256", {"pool": 256}, 1.45),
+        (", --record t", {"record": "t"}, 1.25),
+    ]:
+        yield f"N = 2,000{flags}", str(ratio(merge_timer(2000, 32_768, **job), usual)), f"≤ {most}"
     yield "N = 3e7, 8 replicas a core", str(ratio(merge_timer(3 * 10**7, 8), usual)), "≤ 1.5"
     yield "N = 3e7, 1 replica a core", str(ratio(merge_timer(3 * 10**7, 1), usual)), ""
 
@@ -64,10 +75,29 @@ def models() -> Rows:
     yield "additive over scrambler", str(ratio(additive, usual)), "≤ 2"
     erdos_renyi = merge_timer(N, 256, model="erdos-renyi", p="0.05:0.9:0.05")
     yield "Erdős–Rényi to p = 0.9 over scrambler", str(ratio(erdos_renyi, usual)), "≤ 3"
+    explosive, plain = (merge_timer(N, 128, model=name) for name in ("product-rule", "erdos-renyi"))
+    yield "product rule over Erdős–Rényi, to p = 1", str(ratio(explosive, plain)), "≤ 4"
     yield "leak 0.5 over no leak", str(ratio(merge_timer(N, 512, leak=0.5), usual)), ""
     voltage = merge_timer(16_000, 8, method="voltage")
     faster = ratio(partial(baselines.plain_rules, 16_000), voltage)
     yield "NumPy rules over voltage method, N = 16,000", str(faster), "≥ 5"
+
+
+def peskin() -> Rows:
+    """The deterministic oscillators, to t = 10."""
+    start = gpusync.simulate(N, replicas=1, model="peskin", t=0, record_voltages=True, seed=1)
+    for leak in 0.0, 0.5:
+        firings = baselines.peskin_firings(start.voltage.values[0, 0], 10.0, leak)
+        job = {"model": "peskin", "t": "0.25:10:0.25", "leak": leak}
+        a_merge, merges = merge_timer(N, 512, **job), make_settings(n=N, replicas=1, **job).goal(N)
+        found = ratio(lambda timer=a_merge, share=merges / firings: timer() * share)
+        yield f"a firing, leak {leak}, with start and store", _draws(found), "" if leak else "≤ 3"
+    huge = command(*CPU, "--model", "peskin", "--n", "1e8", "--replicas", 1, "--t", 10)
+    yield (
+        "one replica of N = 1e8",
+        f"{huge.peak_bytes / 1e6:.0f} MB, {huge.seconds:.1f} s",
+        "< 2,000 MB",
+    )
 
 
 def threads() -> Rows:
@@ -142,6 +172,7 @@ def gpu() -> Rows:
     jobs = {
         "lazy, 128,000 × 4,096": {"n": N, "replicas": 4096},
         "lazy, 16,000 × 65,536": {"n": 16_000, "replicas": 65_536},
+        "lazy, 2,000 × 1M, --pool 256": {"n": 2000, "replicas": 2**20, "pool": 256},
         "voltage, 4,000 × 2,048": {"n": 4000, "replicas": 2048, "method": "voltage"},
         "additive, 128,000 × 4,096": {"n": N, "replicas": 4096, "model": "additive"},
         "Erdős–Rényi, 128,000 × 4,096": {"n": N, "replicas": 4096, "model": "erdos-renyi"},
@@ -154,5 +185,8 @@ def gpu() -> Rows:
 
 SECTIONS = {
     section.__name__: section
-    for section in (merge, sizes, models, threads, memory, startup, cluster, gpu)
+    for section in (
+        *(merge, sizes, models, peskin, threads, memory, startup, cluster, gpu),
+        *(host.ceiling, host.merging, waiting.results, waiting.front),
+    )
 }

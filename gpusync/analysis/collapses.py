@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpusync.analysis.cautions import few_carry, large_enough
+from gpusync.analysis.density_table import THEORY_SIZE
 from gpusync.analysis.fitting import (
     Mask,
     Problem,
@@ -17,7 +18,7 @@ from gpusync.analysis.jackknife import join_independent
 from gpusync.analysis.master_curve import collapse_solver
 from gpusync.analysis.power_laws import GIVEN, SMALLEST_SIZE, theory_size
 from gpusync.analysis.running_moments import Array
-from gpusync.analysis.study import THEORY_SIZE, Study
+from gpusync.analysis.study import Study
 from gpusync.theory.validity import MARGIN
 
 _FARTHEST = 0.3

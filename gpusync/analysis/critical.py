@@ -9,8 +9,9 @@ import xarray as xr
 
 from gpusync import theory
 from gpusync.analysis import collapses, power_laws
+from gpusync.analysis.density_table import THEORY_SIZE
 from gpusync.analysis.fitting import Problem, Request, UnfittableError, Window, fit
-from gpusync.analysis.study import LEAST_TO_FIT, THEORY_SIZE, Data, Study, as_study
+from gpusync.analysis.study import LEAST_TO_FIT, Data, Study, as_study
 from gpusync.errors import InputError
 from gpusync.theory.checks import usual_errstate
 

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from gpusync.analysis import estimates
+from gpusync.analysis.density_table import THEORY_SIZE
 from gpusync.analysis.one_size import Run
-from gpusync.analysis.study import THEORY_SIZE, Data, Study, as_study
+from gpusync.analysis.study import Data, Study, as_study
 from gpusync.errors import InputError
 from gpusync.theory.checks import usual_errstate, whole_number
 

@@ -41,7 +41,7 @@ class Run:
         self.repeats = repeats.repeats_in(rows)
         self.rows = sum(int(one.used.sum()) for one in rows)
         self.replicas = (
-            sum(map(np.count_nonzero, self.repeats.first)) if self.repeats else self.rows
+            sum(int(first.sum()) for first in self.repeats.first) if self.repeats else self.rows
         )
         self.streams = {stream for one in rows for stream in one.streams}
         if self.repeats:

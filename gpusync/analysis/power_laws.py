@@ -7,6 +7,7 @@ from gpusync.analysis.cautions import (
     few_carry_moment,
     large_enough,
 )
+from gpusync.analysis.density_table import THEORY_SIZE
 from gpusync.analysis.fitting import (
     Problem,
     Request,
@@ -21,7 +22,7 @@ from gpusync.analysis.fitting import (
 from gpusync.analysis.jackknife import join_independent
 from gpusync.analysis.one_size import Run
 from gpusync.analysis.running_moments import Array
-from gpusync.analysis.study import THEORY_SIZE, Study
+from gpusync.analysis.study import Study
 from gpusync.errors import InputError
 from gpusync.theory.validity import MARGIN, carrying_share
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpusync.analysis.forking import do_all
+from gpusync.analysis.density_table import DensityTable
+from gpusync.analysis.forking import Jobs
 from gpusync.analysis.one_size import Run
 from gpusync.analysis.pieces import Piece, require_same_law
 from gpusync.analysis.running_moments import Array
@@ -16,7 +17,6 @@ from gpusync.errors import InputError
 from gpusync.theory import solution
 from gpusync.theory.blas import one_thread
 
-THEORY_SIZE = 1000
 LEAST_TO_FIT = 4
 
 Source = xr.Dataset | Mapping[int, xr.Dataset]
@@ -25,7 +25,9 @@ Source = xr.Dataset | Mapping[int, xr.Dataset]
 class Study:
     """Remembers what it has read and solved, so that several analyses share the work."""
 
-    def __init__(self, data: Source | Sequence[Source], workers: int = 1) -> None:
+    def __init__(
+        self, data: Source | Sequence[Source], workers: int = 1, table: DensityTable | None = None
+    ) -> None:
         by_size = defaultdict(list)
         for source in data if isinstance(data, list | tuple) else [data]:
             for piece in _pieces_of(source):
@@ -53,7 +55,10 @@ class Study:
             for run in runs
             if run.repeats
         ]
-        self._densities = np.empty((0, 0))
+        every_p = np.concatenate([run.exact_p for run in self.runs])
+        if table is None or not np.isin(every_p[np.isfinite(every_p)], table.grid).all():
+            table = DensityTable(self.theory, every_p, self.runs[-1].n, workers)
+        self._table = table
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -62,7 +67,7 @@ class Study:
         return {**self.model.keywords, "seeds": seeds, "notes": "\n".join(self.notes)}
 
     def prepare(self, arrays: Iterable[str], *, resample: bool, theory_size: int = 0) -> None:
-        """Read those arrays and solve the theory, side by side, so that it need not wait later."""
+        """Read those arrays, side by side, while the theory is being solved."""
         wanted = [
             (run, name)
             for name in sorted({*arrays} & self.arrays)
@@ -71,40 +76,27 @@ class Study:
         ]
         jobs = [partial(run.moments, name, resample=resample) for run, name in wanted]
         with one_thread():
-            tallies = do_all(
-                "Reading replicas", jobs, self._workers, partial(self._solve, theory_size)
-            )
+            self._table.start(theory_size)
+            tallies = Jobs("Reading replicas", jobs, self._workers).results()
         for (run, name), tally in zip(wanted, tallies, strict=True):
             run.tallies[name] = tally
 
     def density_theory(self, run: Run, largest: int) -> Array:
         """Infinite-N c_s(p, bin), averaged over each bin; NaN for bins that pass ``largest``."""
-        self._solve(largest)
         known = np.isfinite(run.exact_p)
+        table = self._table.at(run.exact_p[known], largest)
         binned = np.full((run.grid.size, run.s_min.size), np.nan)
         for index in np.flatnonzero(run.s_max <= largest):
-            sizes = slice(run.s_min[index] - 1, run.s_max[index])
-            rows = np.searchsorted(self._grid, run.exact_p[known])
-            binned[known, index] = self._densities[rows, sizes].mean(axis=1)
+            binned[known, index] = table[:, run.s_min[index] - 1 : run.s_max[index]].mean(axis=1)
         return binned
 
     def log_size_theory(self, run: Run) -> Array:
         """ln s_ξ at infinite N."""
-        return self._log_sizes[np.searchsorted(self._grid, run.exact_p)]
-
-    @cached_property
-    def _grid(self) -> Array:
-        every_p = np.concatenate([run.exact_p for run in self.runs])
-        return np.unique(every_p[np.isfinite(every_p)])
+        return self._log_sizes[np.searchsorted(self._table.grid, run.exact_p)]
 
     @cached_property
     def _log_sizes(self) -> Array:
-        return self.theory.front(np.abs(np.log1p(-self._grid)))[0]
-
-    def _solve(self, largest: int) -> None:
-        largest = min(largest, self.runs[-1].n)
-        if self._densities.shape[1] < largest:
-            self._densities = self.theory.density(np.arange(1, largest + 1), self._grid[:, None])
+        return self.theory.front(np.abs(np.log1p(-self._table.grid)))[0]
 
 
 Data = Source | Sequence[Source] | Study

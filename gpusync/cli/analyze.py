@@ -19,9 +19,7 @@ def analyze(
     quiet: Quiet = False,
 ) -> None:
     """Print averages and exponents with their errors, beside the theory. Pools several stores."""
-    from gpusync.analysis import export
-    from gpusync.analysis.observables import left_out
-    from gpusync.cli import analysis_tables, studies
+    from gpusync.cli import studies
     from gpusync.errors import InputError
     from gpusync.request.parsing import parse_integer
     from gpusync.running.progress import reporting
@@ -32,6 +30,10 @@ def analyze(
     largest = parse_integer(max_theory_size, "--max-theory-size", 0, LARGEST_SIZE)
     with reporting(not quiet):
         study = studies.pooled(studies.distinct_paths(stores))
+        from gpusync.analysis import export
+        from gpusync.analysis.observables import left_out
+        from gpusync.cli import analysis_tables
+
         if json or csv:
             sys.stderr.writelines(f"{note}\n" for note in study.notes + left_out(study))
             text = (export.as_json if json else export.as_table)(study, largest)

@@ -39,7 +39,7 @@ def reproduce(
     where: dict[str, Any] = {"backend": backend, "threads": threads, "progress": not quiet}
     simulate = partial(gpusync.simulate, replicas=settings.replicas, seed=settings.seed, **where)
     command = (
-        f"gpusync reproduce --n {','.join(map(str, settings.sizes))} "
+        f"gpusync reproduce {' '.join(f'--n {size}' for size in settings.sizes)} "
         f"--replicas {settings.replicas} --seed {settings.seed}"
     )
     with reporting(not quiet):

@@ -1,12 +1,18 @@
 """From the stores that a command names to what it analyses."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from gpusync.analysis.study import Study
+import numpy as np
+
+from gpusync.analysis.density_table import THEORY_SIZE, DensityTable
 from gpusync.engines.machine import allowed_cpus
 from gpusync.request.paths import as_path
 from gpusync.store import manifest, siblings
-from gpusync.store.ensemble_reader import Ensemble
+from gpusync.theory import solution
+
+if TYPE_CHECKING:
+    from gpusync.analysis.study import Study
 
 
 def distinct_paths(stores: list[str]) -> list[Path]:
@@ -14,10 +20,27 @@ def distinct_paths(stores: list[str]) -> list[Path]:
     return list({path.resolve(): path for path in paths}.values())
 
 
-def pooled(paths: list[Path]) -> Study:
+def pooled(paths: list[Path], *, head_start: bool = True) -> "Study":
     stores = {path: manifest.require(path) for path in paths}
     siblings.require_alike(stores, but=["seed"])
-    study = Study([Ensemble(path) for path in paths], workers=allowed_cpus())
+    table = _started_table(list(stores.values())) if head_start else None
+
+    # Only now, so that the theory is solved while xarray loads.
+    from gpusync.analysis.study import Study
+    from gpusync.store.ensemble_reader import Ensemble
+
+    study = Study([Ensemble(path) for path in paths], allowed_cpus(), table)
     if len(paths) > 1:
         study.notes += siblings.gaps(stores)
     return study
+
+
+def _started_table(stores: list[manifest.Manifest]) -> DensityTable | None:
+    runs = {n: found.settings_for(n) for found in stores for n in found.extents}
+    settings = next(iter(runs.values()), None)
+    if settings is None or settings.axis != "p" or "counts" not in settings.record:
+        return None
+    every_p = np.concatenate([np.array(settings.merges(n)) / n for n in runs])
+    table = DensityTable(solution.of(settings.model), every_p, max(runs), allowed_cpus())
+    table.start(THEORY_SIZE)
+    return table

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 
-from gpusync.analysis.forking import do_all
+from gpusync.analysis.forking import Jobs
 from gpusync.errors import InputError
 from gpusync.plots import files, sheets
 
@@ -34,7 +34,9 @@ def write(plan: Plan, folder: Path, workers: int = 1) -> tuple[list[Path], list[
     """Returns the files written, and why any panel was left out."""
     written, skipped = [], []
     jobs = [partial(_rendered, *job) for job in plan.values()]
-    for stem, (contents, reasons) in zip(plan, do_all("Drawing", jobs, workers), strict=True):
+    for stem, (contents, reasons) in zip(
+        plan, Jobs("Drawing", jobs, workers).results(), strict=True
+    ):
         skipped += [f"{stem}: a panel is left out. {reason}" for reason in reasons]
         written += [files.save(folder / f"{stem}.{kind}", data) for kind, data in contents.items()]
     return written, skipped

@@ -7,7 +7,7 @@ from support.commands import run
 
 import gpusync
 from gpusync.errors import InputError
-from gpusync.plots import files
+from gpusync.plots import files, rendering
 from gpusync.reproduce import claims
 
 
@@ -44,24 +44,61 @@ def test_a_file_that_is_not_ours_stops_everything(store, tmp_path):
 
 
 def test_our_own_figures_may_be_replaced(tmp_path):
-    paths = files.save_figure(Figure(), tmp_path, "a")
-    files.claim(tmp_path, [path.name for path in paths])
-    assert files.save_figure(Figure(), tmp_path, "a") == paths
-    assert set(tmp_path.iterdir()) == set(paths)
+    for kind, contents in rendering.as_files(Figure()).items():
+        path = files.save(tmp_path / f"a.{kind}", contents)
+        files.claim(tmp_path, [path.name])
+        assert files.save(path, contents) == path
+    assert {path.name for path in tmp_path.iterdir()} == {"a.png", "a.pdf"}
+
+
+@pytest.fixture
+def only_png(monkeypatch):
+    monkeypatch.delitem(files.MARK_FIELDS, "pdf")  # half the time, and tested above
+
+
+@pytest.mark.usefixtures("only_png")
+def test_stores_of_one_model_are_also_drawn_together(tmp_path):
+    job = {"n": 300, "replicas": 8, "p": "0.3,0.5", "record": "t", "progress": False}
+    stores = [gpusync.run_ensemble(tmp_path / f"k{k}", coupling=k, **job).path for k in (1, 2)]
+    result = run("plot", *stores, "--out", tmp_path)
+    assert {path.stem for path in tmp_path.glob("*sigma_t_vs_n.png")} == {
+        f"{name}_sigma_t_vs_n" for name in ("k1", "k2", "scrambler-together")
+    }
+    assert "k1_sizes: a panel is left out" in result.stderr
+    assert "needs counts to be recorded" in result.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("only_png")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"model": "peskin"},
+        {"t": "0:9:1", "pool": 2},
+        {"model": "product-rule"},
+        {"model": "constant"},
+    ],
+    ids=str,
+)
+def test_every_model_and_kind_of_snapshot_is_drawn(out, options):
+    gpusync.run_ensemble(out, n=[100, 1000], replicas=40, seed=1, progress=False, **options)
+    drawn = run("plot", out, "--out", out.parent).stdout
+    assert all(f"run_{name}.png" in drawn for name in ("kinetics", "moments", "sizes", "giant"))
 
 
 def test_stores_with_one_name_get_different_files():
     assert files.prefixes([Path("a/x.zarr"), Path("b/x.zarr"), Path("X")]) == ["x", "x-2", "X-3"]
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("only_png")
 def test_reproduce(tmp_path, monkeypatch):
-    monkeypatch.setattr(claims, "computed", partial(claims.computed, size=256))
-    monkeypatch.delitem(files._MARK_FIELDS, "pdf")  # half the time, and tested above
-    result = run("reproduce", "--out", tmp_path, "--n", "200,500", "--replicas", 64, "--seed", 5)
+    monkeypatch.setattr(claims, "local_slopes", partial(claims.local_slopes, size=256))
+    result = run("reproduce", "--out", tmp_path, "--n", "1e2,500", "--replicas", 64, "--seed", 5)
     stems = [*(f"fig{number}" for number in range(1, 6)), "sigma_t_vs_n", "finite_size"]
     assert all((tmp_path / name).exists() for name in files.figure_names(stems))
     assert (tmp_path / "report.md").read_text(encoding="utf-8").startswith(result.stdout)
-    assert "--n 200,500 --replicas 64 --seed 5" in result.stdout
+    assert "--n 100 --n 500 --replicas 64 --seed 5" in result.stdout
     cells = [[cell.strip() for cell in line.split("|")] for line in result.stdout.splitlines()]
     table = {row[2]: row[3:6] for row in cells if len(row) > 6}
 
@@ -73,3 +110,5 @@ def test_reproduce(tmp_path, monkeypatch):
     assert table["γ_4 = 15, from the exact M_4"][2] == "agrees"
     assert table["τ = 5/3: slope at p = 0.99, s = 10"][2] == "differs"
     assert table["σ = 1/3 (Fig. 3b)"][2] == "undecided"
+    assert table["σ = 1/3, in the limit"][2] == table["τ = 5/3, in the limit"][2] == "agrees"
+    assert table["The tail is s^−10/3, in the limit"][2] == "differs"

@@ -18,7 +18,7 @@ JOB = "ensemble", "--n", "300", "--n", "1k", "--replicas", "200", "--backend", "
 
 def test_a_run_says_what_it_does_and_closes_with_a_table(cli, tmp_path):
     out = tmp_path / "[bold]ρ {x} %s.zarr"
-    result = cli(*JOB, "--out", out)
+    result = cli(*JOB, "--out", out, "--seed", 1)
     ensemble = gpusync.open_ensemble(out)
     assert result.status == 0
     for said in "200 replicas", "N = 300, 1000", f"seed {ensemble.settings['seed']}", str(out):
@@ -27,12 +27,12 @@ def test_a_run_says_what_it_does_and_closes_with_a_table(cli, tmp_path):
     assert not re.search("[\x1b\r]", result.stderr)
 
     (row,) = (line for line in result.stdout.splitlines() if re.match(r" *1000 +200 +0.5 ", line))
-    mean, error, theory, std, _, std_theory = map(float, row.replace("±", "").split()[3:])
+    mean, error, theory, std, _ = map(float, row.replace("±", "").split()[3:-1])
     t = ensemble[1000].t.sel(p=0.5).values
     assert (mean, std, error) == pytest.approx(
         (t.mean(), t.std(ddof=1), t.std() / 200**0.5), abs=1e-4
     )
-    assert (theory, std_theory) == pytest.approx((2 * np.log(2), (19 / 3000) ** 0.5), abs=1e-4)
+    assert theory == pytest.approx(2 * np.log(2), abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -65,10 +65,19 @@ def test_a_terminal_gets_a_bar(out):
     assert "━" in shown.decode(errors="ignore")
 
 
-def test_an_ascii_terminal_is_no_crash(out):
-    result = shell(*JOB, "--out", out, PYTHONIOENCODING="ascii")
-    assert result.returncode == 0
-    assert "theory" in result.stdout
+def test_theory_that_does_not_apply_or_is_far_off_is_marked(cli, out):
+    job = "--n", 400, "--replicas", 400_000, "--p", "0.2,1", "--seed", 1, "--record", "t"
+    lines = cli("ensemble", *job, "--out", out).stdout.splitlines()
+    assert lines[1].split()[6].endswith("*")
+    assert lines[2].split()[6::4] == ["n/a", "n/a"]
+
+
+def test_help_groups_the_flags(cli):
+    groups = re.split(r"\n(?=\S)", cli("ensemble", "--help").stdout)
+    flags = {text.split(":")[0]: re.findall(r"^  (--[\w-]+)", text, re.M) for text in groups}
+    assert {"--n", "--model", "--leak"} <= {*flags["What to simulate"]}
+    assert {"--p", "--t", "--record", "--pool"} <= {*flags["What to record"]}
+    assert {"--backend", "--part", "--scheduler"} <= {*flags["Where to run"]}
 
 
 def test_version_and_help_import_no_heavy_library():

@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 
@@ -57,3 +58,14 @@ def test_the_closed_forms_of_the_clock_and_moments_need_only_numpy():
         "sys.exit(any(name in sys.modules for name in ('scipy', 'xarray', 'matplotlib')))"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_scaling():
+    (row,) = rows("theory", "--table", "scaling", "--p", 0.99)
+    assert float(row["s_xi"]) == pytest.approx(math.exp(10.27109), rel=1e-5)
+    assert float(row["sigma_effective"]) == pytest.approx(0.357, abs=5e-4)
+
+
+def test_sigma_above_the_critical_coupling():
+    table = dict(row.values() for row in rows("theory", "--table", "exponents", "--coupling", 3))
+    assert (float(table["sigma"]), table["tail"]) == (pytest.approx(0.220361, abs=5e-7), "")

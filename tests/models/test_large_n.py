@@ -137,3 +137,14 @@ def test_erdos_renyi_giant():
     if_p_counted_edges = [1 + special.lambertw(-2 * p * np.exp(-2 * p)).real / 2 / p for p in grid]
     with pytest.raises(AssertionError, match="standard errors off"):
         assert_mean(m, if_p_counted_edges)
+
+
+def test_the_product_rules_threshold():
+    """Where m jumps the most, against Grassberger et al., arXiv:1103.3728."""
+    grid = np.arange(8700, 9000) / 10_000
+
+    largest = simulate(10**6, 24, p=grid, model="product-rule", record="largest").largest.values
+    jumps = grid[np.diff(largest).argmax(axis=1)] + 0.00005
+    assert_mean(jumps, 0.88845)
+    with pytest.raises(AssertionError, match="standard errors off"):
+        assert_mean(jumps, 0.886)

@@ -1,12 +1,16 @@
+import matplotlib.style
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from support.runs import simulate
 from support.synthetic import dataset
 
 from gpusync import analysis, plots, theory
 from gpusync.errors import InputError
 
-PANELS = [name for name in plots.__all__ if name != "giant_limit"]
+OWN_TESTS = "giant_limit", "vs_time", "spread_vs_n", "effective_sigma"
+PANELS = [name for name in plots.__all__ if name not in OWN_TESTS]
 
 
 @pytest.fixture(scope="module")
@@ -90,3 +94,48 @@ def test_the_limit_jumps_for_the_scrambler_and_not_for_erdos_renyi():
 def test_bad_input(summary, ax, call, words):
     with pytest.raises(InputError, match=words):
         call(summary, ax)
+
+
+def test_the_effective_sigma_stands_between_its_snapshots_beside_curve_and_limit(ax):
+    data = simulate(4000, 40, p="0.5,0.8,0.999")
+    c, sigma, _ = drawn(plots.effective_sigma(data, ax=ax), "$N$ = 4,000")
+    measured = analysis.summarize(data, quantities="sigma_effective").sigma_effective[0, 1]
+    np.testing.assert_allclose([c, sigma], [[0.1**0.5], [measured]])
+    curve, limit = ax.lines[-2:]
+    np.testing.assert_allclose(curve.get_ydata(), theory.effective_sigma(1 - curve.get_xdata()))
+    assert set(limit.get_ydata()) == {1 / 3}
+
+
+def test_panels_by_time(ax):
+    data = {n: simulate(n, 40, t="0.5:3:0.5") for n in (100, 1000)}
+    plots.vs_time(data, ax=ax)
+    t, c, _ = drawn(ax, "$N$ = 1,000")
+    np.testing.assert_allclose(
+        [t, c], [data[1000].time, 1 - data[1000].merges.mean("replica") / 1000]
+    )
+    np.testing.assert_allclose(ax.lines[-1].get_ydata(), np.exp(-ax.lines[-1].get_xdata() / 2))
+    spread = drawn(plots.spread_vs_n(data, time=[1], ax=Figure().subplots()), "$t$ = 1")[1]
+    assert spread[1] == pytest.approx(data[1000].merges.sel(time=1).std(ddof=1).item() / 1000)
+    with pytest.raises(InputError, match="needs snapshots by p"):
+        plots.time_vs_p(data, ax=ax)
+
+
+@pytest.mark.parametrize(
+    ("change", "names"),
+    [({"coupling": 2}, ["coupling 1", "coupling 2"]), ({"seed": 2}, ["seed 1", "seed 2"])],
+)
+def test_two_sets_on_one_axes_are_told_apart(ax, change, names):
+    for options in {}, change:
+        plots.giant_vs_p(simulate(100, 8, **options), ax=ax)
+    first, second = (series.lines[0] for series in ax.containers)
+    assert first.get_color() != second.get_color()
+    assert first.get_marker() != second.get_marker()
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels[-2:] == [f"$N$ = 100, {name}" for name in names]
+
+
+@pytest.mark.parametrize("name", PANELS)
+def test_no_line_vanishes_on_a_dark_style(name, summary):
+    with matplotlib.style.context("dark_background"):
+        ax = getattr(plots, name)(summary, ax=Figure().subplots())
+    assert min(max(to_rgb(line.get_color())) for line in ax.lines) > 0.5

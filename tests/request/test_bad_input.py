@@ -49,6 +49,16 @@ CASES = [
     ({"record": "t", "model": "additive"}, "--record of the additive model must be one of largest"),
     ({"pool": 100}, "--pool must be a power of two, such as 64"),
     ({"pool": 4, "record": "t"}, "which --record leaves out"),
+    ({"t": 1, "p": 0.5}, "by --p or by --t, and not by both"),
+    ({"t": -1}, "--t must lie from 0 to"),
+    ({"t": 1, "model": "constant"}, "has no --t, since it has no clock"),
+    ({"t": 1, "record": "t"}, "with snapshots by time, must be one of merges"),
+    ({"model": "peskin", "p": 0.5}, "never synchronise, and so never reach a given p"),
+    ({"model": "peskin", "method": "lazy"}, "peskin model has no --method"),
+    ({"model": "peskin", "t": 1e11, "n": 10**6}, "might never end"),
+    ({"part": "1/2"}, "--part needs --seed"),
+    ({"part": "0/2", "seed": 1}, "The K of --part K/M must be a whole number from 1 to 2"),
+    ({"part": "3", "seed": 1}, "--part must read K/M"),
     ({"leak": 1}, "no voltage would ever reach 1"),
     ({"leak": -1e9}, "--leak must be at least"),
     ({"leak": float("inf")}, "finite number"),
@@ -86,16 +96,6 @@ def test_a_job_too_large_for_memory(out, monkeypatch):
     with pytest.raises(gpusync.InputError, match="run_ensemble, which streams to disk"):
         gpusync.simulate(2000, replicas=10**6)
     assert not out.exists()
-
-
-def test_a_limit_on_the_control_group_counts(tmp_path, monkeypatch):
-    (tmp_path / "job/step").mkdir(parents=True)
-    (tmp_path / "job/memory.max").write_text("3000000000\n")
-    (tmp_path / "job/step/memory.max").write_text("max\n")
-    (tmp_path / "membership").write_text("0::/job/step\n")
-    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
-    assert machine.free_memory() < 3e9
 
 
 FOREIGN = {

@@ -171,6 +171,7 @@ def test_an_unreachable_scheduler(out, cli, monkeypatch):
     assert not out.exists()
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway(client, out):
     n, replicas = 8000, 40_000
     victim = min(client.run(os.getpid).values())
@@ -183,3 +184,22 @@ def test_a_worker_killed_midway(client, out):
         running.result()
     assert_true_to_seed(out, {n: replicas})
     assert not list(out.rglob("*.partial"))
+
+
+def test_parts_by_time_on_a_cluster(client, out):
+    run(out, model="peskin", t="0.5,3", part="2/3", replicas=50, pool=4, client=client)
+    assert_true_to_seed(out, {40: 16})
+
+
+@pytest.mark.slow
+def test_workers_that_keep_dying_are_named_as_the_cause(client, out, monkeypatch):
+    submit = client.submit
+
+    def deadly(function, *arguments, **options):
+        return submit(os._exit, 1, pure=False)
+
+    monkeypatch.setattr(client, "submit", deadly)
+    with pytest.raises(gpusync.GpusyncError, match=r"4 workers died.*memory limit") as raised:
+        run(out, client=client)
+    assert "installed" not in str(raised.value)
+    client.wait_for_workers(2)

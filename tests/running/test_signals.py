@@ -7,9 +7,10 @@ import time
 
 import psutil
 import pytest
-from support.runs import assert_true_to_seed, finished_count, start, wait_until
+from support.runs import assert_true_to_seed, finished_count, run, start, wait_until
 
 import gpusync
+from gpusync.store import lock
 
 N = 4000
 JOB = "ensemble", "--n", N, "--p", "0.5,1", "--seed", 3, "--backend", "cpu", "--threads", 2
@@ -25,6 +26,7 @@ def started():
         process.communicate()
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments_lose_nothing_finished(out, started, cli):
     moments, finished = random.Random(1), 0
     for _ in range(4):
@@ -67,3 +69,27 @@ def test_ctrl_c_stops_inside_one_huge_replica(out, started):
     process.send_signal(signal.SIGINT)
     assert process.wait() == 130
     assert finished_count(out, 2 * 10**9) == 0
+
+
+def test_a_killed_run_no_longer_holds_its_lock(out, started):
+    process = started(*JOB, "--replicas", ENDLESS, "--out", out)
+    wait_until(lambda: finished_count(out, N))
+    token = (out / lock.LOCK_FILE).read_text()
+    assert lock.is_held_by(out, token)
+    process.kill()
+    process.wait()
+    assert not lock.is_held_by(out, token)
+
+
+@pytest.mark.parametrize("command", ["theory", "analyze"])
+@pytest.mark.slow
+def test_long_theory_shows_progress_and_stops_on_ctrl_c(out, started, command):
+    run(out, n=100_000, replicas=2)
+    slow = {"theory": ["--max-size", "1e5"], "analyze": [out, "--csv", "--max-theory-size", "1e5"]}
+    process = started(command, *slow[command])
+    assert any("%  Solving the rate equation" in line for line in process.stderr)
+    children = psutil.Process(process.pid).children()
+    process.send_signal(signal.SIGINT)
+    assert (process.wait(), process.stdout.read()) == (130, "")
+    assert "Traceback" not in process.stderr.read()
+    assert not psutil.wait_procs(children, 60)[1]

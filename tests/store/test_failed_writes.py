@@ -15,7 +15,7 @@ from support.runs import assert_true_to_seed, run
 
 import gpusync
 
-pytestmark = pytest.mark.usefixtures("small_chunks")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_chunks")]
 
 # What is there, what the failing run asks for, and the replicas in the end.
 SCENARIOS = {

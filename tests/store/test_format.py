@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 from support.runs import (
+    BY_P,
     DATA,
     KERNELS,
     assert_same_bits,
@@ -26,7 +28,7 @@ import gpusync
 
 
 @pytest.mark.parametrize(
-    "options", [*KERNELS.values(), {"method": "voltage", "record_voltages": True}]
+    "options", [*map(KERNELS.get, BY_P), {"method": "voltage", "record_voltages": True}]
 )
 @pytest.mark.usefixtures("small_chunks")
 def test_plain_xarray_reads_what_was_simulated(out, options):
@@ -130,3 +132,39 @@ def test_the_released_format_1_store(tmp_path, cli):
     extended = gpusync.run_ensemble(store, n=[50, 60], replicas=21, progress=False, **settings)
     assert_same_bits(extended[50].isel(replica=slice(12)), old)
     assert_true_to_seed(store, {50: 21, 60: 21})
+
+
+@pytest.mark.parametrize("name", ["format_2_pooled_part", "format_2_by_time"])
+def test_the_released_format_2_stores(tmp_path, cli, name):
+    store = shutil.copytree(DATA / f"{name}.zarr", tmp_path / "old.zarr")
+    assert_true_to_seed(store, {12: 6})
+    assert cli("verify", store).status == cli("analyze", store).status == 0
+    with warnings.catch_warnings(action="ignore"):  # of the part that is not there
+        settings = gpusync.merge_ensembles([store], whole := tmp_path / "whole.zarr").settings
+    gpusync.run_ensemble(whole, n=12, replicas=21, progress=False, **settings)
+    assert_true_to_seed(whole, {12: 21})
+
+
+def test_python_gets_signed_counts_and_the_store_keeps_its_own(out):
+    for result in run(out)[40], simulate(40, 3):
+        assert result.counts.dtype == np.int64
+        assert -40 < result.counts.diff("p").min() < 0
+    assert zarr.open_array(out / "N40/counts").dtype == np.uint32
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+def test_a_drawn_seed_survives_netcdf(tmp_path):
+    result = gpusync.simulate(30, replicas=8, p=0.5)
+    result.to_netcdf(tmp_path / "run.nc")
+    loaded = xr.load_dataset(tmp_path / "run.nc")
+    assert loaded.attrs["seed"] == result.attrs["seed"]
+    summaries = (gpusync.analysis.summarize(one, quantities="t_std") for one in (loaded, result))
+    xr.testing.assert_identical(*summaries)
+
+
+def test_the_first_releases_store_merges_with_other_sizes(tmp_path, out):
+    old = shutil.copytree(DATA / "format_1.zarr", tmp_path / "old.zarr")
+    run(tmp_path / "new.zarr", n=[50, 60], **gpusync.open_ensemble(old).settings)
+    gpusync.merge_ensembles([old, tmp_path / "new.zarr"], out)
+    assert_true_to_seed(out, {50: 20, 60: 20})
+    assert json.loads((out / "zarr.json").read_text())["attributes"]["format_version"] == 1

@@ -3,6 +3,8 @@
 import errno
 import fcntl
 import json
+import subprocess
+import sys
 import warnings
 
 import pytest
@@ -144,3 +146,14 @@ def test_a_file_system_without_locks_gets_a_warning(out, monkeypatch):
     with pytest.warns(RuntimeWarning, match="has no locks"):
         run(out)
     assert_true_to_seed(out, {40: 20})
+
+
+def test_without_fcntl_only_writing_is_refused(out, cli, monkeypatch):
+    run(out)
+    script = "import sys; sys.modules['fcntl'] = None; import gpusync.api, gpusync.cli.studies"
+    subprocess.run([sys.executable, "-c", script], check=True)
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    assert_true_to_seed(out, {40: 20})
+    assert {cli(command, out).status for command in ("info", "analyze", "verify")} == {0}
+    with pytest.raises(gpusync.InputError, match="needs POSIX file locks"):
+        run(out, replicas=30)

@@ -14,6 +14,10 @@ CASES = {
     "additive": {"n": 20_000, "replicas": 2, "model": "additive"},
     "erdos-renyi": {"n": 20_000, "replicas": 2, "model": "erdos-renyi"},
     "constant": {"n": 20_000, "replicas": 2, "model": "constant"},
+    "product-rule": {"n": 20_000, "replicas": 2, "model": "product-rule"},
+    "lazy by time": {"n": 2000, "replicas": 9, "t": "0:20:2"},
+    "peskin": {"n": 20_000, "replicas": 2, "model": "peskin", "record_voltages": True},
+    "peskin with a leak": {"n": 2000, "replicas": 2, "model": "peskin", "leak": -0.5, "t": "1,300"},
 }
 
 

@@ -19,6 +19,8 @@ KERNELS = {
     for model, method in models.KERNELS
 }
 CLOCKLESS = [name for name, model in models.MODELS.items() if not model.has_clock]
+BY_P = [kernel for kernel in KERNELS if kernel != "peskin"]
+WITH_CLOCK = ["lazy", "voltage", "peskin"]
 ONE_A_THREAD = [kernel for kernel in KERNELS if kernel != "voltage"]
 VARIANTS = {
     "default": {},
@@ -30,6 +32,11 @@ VARIANTS = {
 }
 
 
+def job_of(kernel, grid):
+    """With that grid for p, or for a kernel that has no p, for times that go on for longer."""
+    return KERNELS[kernel] | ({"p": grid} if kernel in BY_P else {"t": f"{grid},3,9"})
+
+
 def simulate(n, replicas, seed=1, backend="cpu", **options):
     return gpusync.simulate(n, replicas=replicas, seed=seed, backend=backend, **options)
 
@@ -39,7 +46,8 @@ def every_merge(n, replicas, seed=1, **options):
 
 
 def run(out, **options):
-    small = {"n": 40, "replicas": 20, "seed": 5, "p": "0.3,0.7,1", "backend": "cpu"}
+    small = {"n": 40, "replicas": 20, "seed": 5, "backend": "cpu"}
+    small |= {} if "t" in options else {"p": "0.3,0.7,1"}
     return gpusync.run_ensemble(out, **(small | {"progress": False} | options))
 
 
@@ -68,6 +76,14 @@ def assert_true_to_seed(path, done=None):
             assert_same_bits(stored, pooled(fresh.sel(replica=finished), stored.attrs.get("pool")))
     if done is not None:
         assert {n: stored.sizes["replica"] for n, stored in ensemble.items()} == done
+
+
+def assert_same_store(first, second):
+    first, second = map(gpusync.open_ensemble, (first, second))
+    assert (first.settings, first.sizes) == (second.settings, second.sizes)
+    for n in first:
+        assert np.array_equal(first[n].replica, second[n].replica)
+        assert_same_bits(first[n], second[n])
 
 
 def files_of(path):

@@ -2,7 +2,7 @@
 
 from hypothesis import strategies as st
 
-from support.runs import CLOCKLESS
+from support.runs import CLOCKLESS, KERNELS, WITH_CLOCK
 
 seeds = st.integers(0, 2**63 - 1)
 grids = st.lists(st.floats(0, 1) | st.sampled_from([0.0, 0.9, 1.0]), min_size=1, max_size=6)
@@ -13,6 +13,10 @@ variants = st.fixed_dictionaries(
         "window": st.just("fixed"),
         "leak": st.floats(-5, 0.99),
     },
+)
+times = st.lists(st.floats(0, 3) | st.floats(0, 60), min_size=1, max_size=6)
+clock_options = st.tuples(variants, st.sampled_from([KERNELS[name] for name in WITH_CLOCK])).map(
+    lambda pair: pair[0] | pair[1]
 )
 kernel_options = st.one_of(
     variants,

@@ -18,6 +18,8 @@ JOBS = {
     "voltages": {"method": "voltage", "record_voltages": True},
     "additive": {"model": "additive"},
     "erdos-renyi": {"model": "erdos-renyi"},
+    "pooled": {"pool": 2},
+    "by time": {"p": None, "t": "0.5,9"},
 }
 
 
@@ -85,8 +87,8 @@ def _results(folder):
     for job, options in JOBS.items():
         store = Path(folder, f"{job}.zarr")
         small = {"replicas": 8, "p": "0.4,1", "seed": 1, "backend": "cpu", "progress": False}
-        ensemble = gpusync.run_ensemble(store, n=12, **small, **options)
-        yield f"{job}: simulate", _variables(gpusync.simulate(12, **small, **options))
+        ensemble = gpusync.run_ensemble(store, n=12, **small | options)
+        yield f"{job}: simulate", _variables(gpusync.simulate(12, **small | options))
         yield f"{job}: Dataset", _variables(ensemble[12])
         yield f"{job}: settings", list(ensemble.settings)
         yield f"{job}: summarize", _variables(analysis.summarize(ensemble))
@@ -102,7 +104,8 @@ def _results(folder):
         yield f"{job}: analyze --csv", _columns(table) + sorted(quantities)
         model = options.get("model", "scrambler")
         yield f"{job}: theory.exponents", list(theory.exponents(model=model))
-        for name, more in ("sizes", ("--p", 0.5)), ("curves", ("--p", 0.5)), ("exponents", ()):
+        for name in "sizes", "curves", "exponents", *["scaling"] * (job == "scrambler"):
+            more = () if name == "exponents" else ("--p", 0.5)
             table = _printed("theory", "--model", model, "--table", name, *more)
             yield f"{job}: theory --table {name}", _columns(table)
 

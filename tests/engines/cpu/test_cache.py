@@ -9,6 +9,7 @@ from pathlib import Path
 import gpusync
 
 
+@pytest.mark.slow
 def test_the_kernel_cache(tmp_path):
     package = shutil.copytree(
         Path(gpusync.__file__).parent,

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import fingerprints
 from support.runs import DATA, KERNELS, assert_same_bits, simulate
-from support.strategies import grids, kernel_options, seeds, variants
+from support.strategies import grids, kernel_options, seeds, times, variants
 from support.tolerances import assert_mean
 
 from gpusync.engines.cpu import engine
@@ -27,6 +27,7 @@ def test_the_bits_are_those_of_this_stream_version():
     assert fingerprints.of_every_kernel() == KNOWN
 
 
+@pytest.mark.slow
 def test_the_bits_are_the_same_on_a_generic_processor():
     environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
     command = [sys.executable, Path(fingerprints.__file__)]
@@ -70,7 +71,7 @@ def test_kernels_resume_after_any_call(kernel, monkeypatch):
     )
     assert len(ticks) > 50
     assert min(ticks) >= 0
-    assert sum(ticks) == 9 * 2999
+    assert sum(ticks) == 9 * settings.goal(3000)
 
 
 def test_seeds_sizes_and_replicas_are_independent_streams():
@@ -83,3 +84,12 @@ def test_seeds_sizes_and_replicas_are_independent_streams():
     assert_mean(np.transpose([*others, np.roll(base, 1), np.roll(base, 8)]) * base[:, None], 0)
     with pytest.raises(AssertionError, match="standard errors off"):
         assert_mean(base * scores(500, 0), 0)
+
+
+@given(st.integers(2, 3000), seeds, times, variants, st.integers(1, 20))
+def test_lanes_equal_one_by_one_by_time(monkeypatch, n, seed, t, variant, count):
+    settings = make_settings(n=n, replicas=1, seed=seed, t=t, **variant)
+    lanes, single = (
+        digest_by(m, settings, range(count), monkeypatch) for m in ("lazy_lanes", "lazy")
+    )
+    assert lanes == single

@@ -4,10 +4,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.engines import assert_cuda_equals_cpu
-from support.runs import KERNELS, ONE_A_THREAD, VARIANTS, assert_true_to_seed, run
-from support.strategies import grids, kernel_options, seeds
+from support.runs import (
+    KERNELS,
+    ONE_A_THREAD,
+    VARIANTS,
+    WITH_CLOCK,
+    assert_true_to_seed,
+    job_of,
+    run,
+)
+from support.strategies import clock_options, grids, kernel_options, seeds, times
 
 from gpusync.engines.cuda import engine
+from gpusync.request.settings import make_settings
 
 pytestmark = pytest.mark.usefixtures("cuda")
 
@@ -15,7 +24,7 @@ pytestmark = pytest.mark.usefixtures("cuda")
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("n", [2, 3, 4, 5, 17, 18, 35, 129])
 def test_small_sizes(kernel, n):
-    assert_cuda_equals_cpu(n, 3 if kernel == "voltage" else 37, p="0:1:0.1", **KERNELS[kernel])
+    assert_cuda_equals_cpu(n, 3 if kernel == "voltage" else 37, **job_of(kernel, "0:1:0.1"))
 
 
 @pytest.mark.parametrize("kernel", ONE_A_THREAD)
@@ -24,10 +33,10 @@ def test_many_replicas_and_long_lists(kernel, n, replicas):
     assert_cuda_equals_cpu(n, replicas, first=2**31 - 1 - replicas, **KERNELS[kernel])
 
 
-@pytest.mark.parametrize("method", ["lazy", "voltage"])
+@pytest.mark.parametrize("kernel", WITH_CLOCK)
 @pytest.mark.parametrize("variant", [*VARIANTS.values(), {"coupling": 1e308}, {"leak": 1e-300}])
-def test_variants(method, variant):
-    assert_cuda_equals_cpu(150, 2, seed=2**63 - 1, method=method, **variant)
+def test_variants(kernel, variant):
+    assert_cuda_equals_cpu(150, 2, seed=2**63 - 1, **KERNELS[kernel], **variant)
 
 
 # 6138 is the largest N in shared memory. A strong coupling keeps the firings few.
@@ -41,10 +50,10 @@ def test_voltages_in_shared_and_in_global_memory(n):
 def test_work_split_over_many_launches(kernel, monkeypatch):
     monkeypatch.setattr(engine, "FIRST_BUDGET", 1)
     monkeypatch.setattr(engine, "MAX_BUDGET", 3)
-    ticks = assert_cuda_equals_cpu(120, 3, p="0:1:0.05", **KERNELS[kernel])
+    ticks = assert_cuda_equals_cpu(120, 3, **(job := job_of(kernel, "0:1:0.05")))
     assert len(ticks) > 30
     assert min(ticks) >= 0
-    assert sum(ticks) == 3 * 119
+    assert sum(ticks) == 3 * make_settings(n=120, replicas=3, **job).goal(120)
 
 
 @settings(max_examples=20)
@@ -69,4 +78,17 @@ def test_a_store_begun_on_the_cpu_is_extended_on_cuda_and_back(out):
     ids=str,
 )
 def test_pooled_and_partial_records(kernel, options):
-    assert_cuda_equals_cpu(70, 11, first=2**30 - 5, p="0,0.5,0.9,1", **options, **KERNELS[kernel])
+    assert_cuda_equals_cpu(70, 11, first=2**30 - 5, **options, **job_of(kernel, "0,0.5,0.9,1"))
+
+
+@settings(max_examples=30)
+@given(st.integers(2, 200), st.integers(1, 4), seeds, times, clock_options, st.booleans())
+def test_snapshots_by_time(n, replicas, seed, t, options, more):
+    extra = {"record_voltages": True} if options.get("method") != "lazy" else {"pool": 2}
+    assert_cuda_equals_cpu(n, replicas, seed=seed, t=t, **options | (extra if more else {}))
+
+
+@pytest.mark.parametrize("leak", [0, 0.9, -3])
+def test_peskin_over_many_periods(leak):
+    options = {"model": "peskin", "coupling": 0.01, "window": "fixed", "record_voltages": True}
+    assert_cuda_equals_cpu(30, 5, t="0,100,2000", leak=leak, **options)

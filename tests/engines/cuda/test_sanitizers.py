@@ -2,11 +2,12 @@
 
 import pytest
 from support.engines import assert_cuda_equals_cpu
-from support.runs import KERNELS, ONE_A_THREAD
+from support.runs import ONE_A_THREAD, job_of
 
 from gpusync.engines.cuda import engine, geometry, sources
 from gpusync.errors import BackendError
 
+pytestmark = pytest.mark.slow
 BARRIER = "__syncthreads();"
 BLOCK_JOB = {"method": "voltage", "coupling": 8, "record_voltages": True, "p": "0,0.5,1"}
 
@@ -23,8 +24,8 @@ def memory_path(request, monkeypatch):
 def test_thread_kernels_stay_in_bounds(stand_in, kernel):
     stand_in.launcher.sanitizer = "address,undefined"
     for n in 2, 17, 34, 5000:
-        assert_cuda_equals_cpu(n, 35, p="0,0.5,0.9,1", **KERNELS[kernel])
-    assert_cuda_equals_cpu(40, 35, first=3, p="0,0.5,1", pool=8, record="counts", **KERNELS[kernel])
+        assert_cuda_equals_cpu(n, 35, **job_of(kernel, "0,0.5,0.9,1"))
+    assert_cuda_equals_cpu(40, 35, first=3, pool=8, record="counts", **job_of(kernel, "0,0.5,1"))
 
 
 def test_threads_add_into_a_block_without_a_race(stand_in):
@@ -38,6 +39,7 @@ def test_the_block_kernel_is_clean(stand_in, memory_path, sanitizer):
     for n in 2, 7, 203:
         assert_cuda_equals_cpu(n, 2, **BLOCK_JOB)
     assert_cuda_equals_cpu(203, 2, **BLOCK_JOB | {"coupling": 1e308})
+    assert_cuda_equals_cpu(203, 2, **BLOCK_JOB | {"p": None, "t": "0,0.3,0.31,2,50"})
     assert {launch.shared_bytes > 0 for launch in stand_in.launcher.launches} == {
         memory_path == "shared"
     }

@@ -74,6 +74,7 @@ def test_auto_weighs_a_gpu_that_works(cuda, cli, out):
     assert "cuda: works on GPU 0" in cli("doctor").stdout
 
 
+@pytest.mark.slow
 def test_a_gpu_that_is_one_bit_off_is_not_used(stand_in, cli, out):
     stand_in.launcher.edit = lambda source: source.replace(
         "0.6931471805599453", "0.6931471805599454"

@@ -1,0 +1,79 @@
+"""A power cut keeps only what was flushed, but it may keep any flag that was written."""
+
+import os
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.runs import run
+
+from gpusync.store import group, manifest, writer
+
+pytestmark = pytest.mark.usefixtures("small_chunks")
+
+
+class Disk:
+    """Knows which files, and which names in folders, are not yet safe."""
+
+    def __init__(self, patch):
+        self.flushed, self.unnamed, self.flushes, self.lock = set(), set(), 0, threading.Lock()
+        rename = os.replace
+
+        def replace(source, target):
+            with self.lock:
+                assert not Path(target).exists() or self.is_flushed(source), "an old file is lost"
+                rename(source, target)
+                self.unnamed.add(Path(target))
+
+        patch.setattr(os, "replace", replace)
+        patch.setattr(os, "fsync", self.fsync)
+
+    def fsync(self, descriptor):
+        with self.lock:
+            status, self.flushes = os.fstat(descriptor), self.flushes + 1
+            self.flushed.add((status.st_ino, status.st_mtime_ns))
+            self.unnamed -= {f for f in self.unnamed if f.parent.stat().st_ino == status.st_ino}
+
+    def is_flushed(self, file):
+        status = Path(file).stat()
+        return (status.st_ino, status.st_mtime_ns) in self.flushed
+
+
+def unsafe_when_marked(out, patch, **options):
+    disk, mark, marked, unsafe = Disk(patch), group.Group.mark, [], []
+
+    def watched(self, replicas, *, done):
+        for replica in (replica for part in replicas for replica in part if done):
+            marked.append(replica)
+            for name, field in self.fields.items():
+                array = self.arrays[name]
+                file = array.chunk_file(replica // field.span // array.layout.chunk)
+                if not disk.is_flushed(file) or file in disk.unnamed:
+                    unsafe.append(file)
+        mark(self, replicas, done=done)
+
+    patch.setattr(group.Group, "mark", watched)
+    for replicas in 13, 48:
+        run(out, replicas=replicas, threads=1, **options)
+    assert sorted(marked) == list(range(48))
+    assert disk.is_flushed(out / manifest.METADATA)
+    return unsafe
+
+
+@pytest.mark.parametrize("options", [{}, {"pool": 4}, {"pool": 32}])
+def test_data_is_on_the_disk_before_its_flags_are_written(out, monkeypatch, options):
+    assert not unsafe_when_marked(out, monkeypatch, **options)
+
+
+def test_a_missing_flush_would_be_noticed(out, monkeypatch):
+    monkeypatch.setattr(group.Group, "sync", lambda self: None)
+    assert unsafe_when_marked(out, monkeypatch)
+
+
+def test_flags_are_written_in_batches(out, monkeypatch):
+    monkeypatch.setattr(writer, "FLUSH_SECONDS", 1e3)
+    mark, calls = group.Group.mark, []
+    monkeypatch.setattr(group.Group, "mark", lambda *a, **k: calls.append(a) or mark(*a, **k))
+    assert np.size(run(out, replicas=200)[40].replica) == 200
+    assert len(calls) == 1
