@@ -43,9 +43,8 @@ def main() -> None:
     for step in 1e-4, 1e-5:
         seconds, c = in_brian(exact.voltage.values[0], step)
         error = np.abs(c - (1 - exact.merges.values / N)).max()
-        print(
-            f"step {step:g}: {seconds:.2f} s, {seconds / ours:,.0f} times ours; c off by {error:.3f}"
-        )
+        print(f"Step {step:g}: {seconds:.2f} s, or {seconds / ours:,.0f} times ours.")
+        print(f"  Its largest error in c is {error:.3f}.")
 
 
 if __name__ == "__main__":

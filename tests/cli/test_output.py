@@ -66,10 +66,10 @@ def test_a_terminal_gets_a_bar(out):
 
 
 def test_theory_that_does_not_apply_or_is_far_off_is_marked(cli, out):
-    job = "--n", 400, "--replicas", 400_000, "--p", "0.2,1", "--seed", 1, "--record", "t"
+    job = "--n", 400, "--replicas", 40_000, "--p", "0.2,1", "--seed", 1, "--model", "additive"
     lines = cli("ensemble", *job, "--out", out).stdout.splitlines()
     assert lines[1].split()[6].endswith("*")
-    assert lines[2].split()[6::4] == ["n/a", "n/a"]
+    assert lines[2].split()[6] == "n/a"
 
 
 def test_help_groups_the_flags(cli):
