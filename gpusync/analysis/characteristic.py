@@ -42,14 +42,16 @@ def log_size(run: Run) -> LogSize:
 
     upwards, downwards = filled(slice(None)), filled(slice(None, None, -1))
     least = _root([(densities.value, low + upwards * (high - low))])
-    most = _root([(densities.value * (1 - downwards), low), (densities.value * downwards, high)])
-    rows = np.array([_root(evenly(density), least) for density in densities.rows])
+    at_edges = [(densities.value * (1 - downwards), low), (densities.value * downwards, high)]
+    most = _root(at_edges, least)
+    centre = _root(evenly(densities.value), least)
+    rows = np.array([_root(evenly(density), centre) for density in densities.rows])
     return LogSize(Resampled(rows, densities.kept), least, most)
 
 
 def _root(terms: Terms, start: Array | None = None) -> Array:
     """For each snapshot. The sum is concave in 1/λ, so Newton's method climbs straight to it."""
-    size = np.full(len(terms[0][0]), 0.5) if start is None else 0.8 * np.exp(start)
+    size = np.full(len(terms[0][0]), 0.5) if start is None else np.exp(start)
     for _ in range(_NEWTON_STEPS):
         below, slope = np.zeros((2, size.size))
         for density, s in terms:
@@ -59,7 +61,7 @@ def _root(terms: Terms, start: Array | None = None) -> Array:
             slope += (density * (reached - x * (1 - reached))).sum(axis=1)
         step = (0.5 - below) / np.where(slope > 0, slope, np.nan)
         size = np.maximum(size + step, size / 2)
-        if not (np.abs(step) > 1e-12 * size).any():
+        if not (np.abs(step) > 1e-7 * size).any():  # the next would be about its square
             break
     return np.log(size)
 

@@ -38,7 +38,8 @@ def exponents(data: Data, *, corrections: bool = True) -> xr.Dataset:
     study = as_study(data)
     names = study.model.exponents if study.axis == "p" else ()
     largest = THEORY_SIZE if names and "counts" in study.arrays else 0
-    study.prepare({_ARRAYS[name] for name in names}, resample=True, theory_size=largest)
+    arrays = {_ARRAYS[name] for name in names}
+    study.prepare(arrays, resample=True, theory_size=largest, at_one_size=["counts"])
     fits = [fit_exponent(study, name, corrections=corrections) for name in names]
     if not fits:
         return _labelled(_UNFITTED, "", study).expand_dims("exponent").isel(exponent=[])

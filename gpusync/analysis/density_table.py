@@ -13,16 +13,20 @@ THEORY_SIZE = 1000
 
 
 class DensityTable:
-    def __init__(self, known: Solution[Any], every_p: Array, largest_n: int, workers: int) -> None:
+    """It is NaN beyond `last_p`, for a caller that has no use for those slow steps."""
+
+    def __init__(
+        self, known: Solution[Any], every_p: Array, largest_n: int, workers: int, last_p: float = 1
+    ) -> None:
         self.grid = np.unique(every_p[np.isfinite(every_p)])
-        self._known, self._largest_n = known, largest_n
+        self._known, self._largest_n, self._last_p = known, largest_n, last_p
         self._workers = workers if known.solves_every_p_at_once else 1  # or it is quick
         self._size, self._table = 0, np.empty((self.grid.size, 0))
         self._solving: Jobs[Array] | None = None
 
     def start(self, largest: int) -> None:
         if (size := min(largest, self._largest_n)) > self._size:
-            job = partial(self._known.density, np.arange(1, size + 1), self.grid[:, None])
+            job = partial(self._solved, size)
             workers = self._workers if size > 1 else 1
             self._size, self._solving = size, Jobs("Solving the rate equation", [job], workers)
 
@@ -34,3 +38,8 @@ class DensityTable:
             (self._table,) = solving.results()
             self._size = self._table.shape[1]
         return self._table[np.searchsorted(self.grid, p)]
+
+    def _solved(self, size: int) -> Array:
+        table, wanted = np.full((self.grid.size, size), np.nan), self.grid <= self._last_p
+        table[wanted] = self._known.density(np.arange(1, size + 1), self.grid[wanted, None])
+        return table

@@ -1,6 +1,7 @@
 """Means and variances over replicas, each with its error, its theory and its cautions."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 from gpusync.analysis import estimates
 from gpusync.analysis.density_table import THEORY_SIZE
+from gpusync.analysis.forking import Jobs
 from gpusync.analysis.one_size import Run
 from gpusync.analysis.study import Data, Study, as_study
 from gpusync.errors import InputError
@@ -34,6 +36,7 @@ QUANTITIES = {
     "s_xi": Quantity("characteristic size s_ξ", "counts", "p"),
     "sigma_effective": Quantity("−Δ ln(1 − p) / Δ ln s_ξ since the snapshot before", "counts", "p"),
 }
+_BY_SIZE = {"c_s", "c_s_var"}
 _RESAMPLED = {"s_xi", "sigma_effective"}
 _MOST_RESAMPLED_VALUES = 2**17  # of one replica's counts, since the jackknife holds 64 copies
 
@@ -58,7 +61,17 @@ def summarize(
     largest = whole_number(max_theory_size, "max_theory_size", 0) * ("c_s" in wanted)
     arrays = {QUANTITIES[name].array for name in wanted}
     study.prepare(arrays, resample=bool(wanted & _RESAMPLED), theory_size=largest)
-    parts = [_summarize_run(study, run, wanted, largest) for run in study.runs]
+    jobs = [
+        partial(
+            _summarize_run,
+            run,
+            wanted,
+            study.density_theory(run, largest) if wanted & _BY_SIZE else np.nan,
+            study.log_size_theory(run) if wanted & _RESAMPLED else np.nan,
+        )
+        for run in study.runs
+    ]
+    parts = Jobs("Averaging", jobs, study.workers if wanted & _RESAMPLED else 1).results()
     # Where one N lacks a bin or a snapshot that another has.
     fill = {f"{name}_caution": "" for name in wanted} | {"merges": -1, "s_max": 0}
     summary = xr.concat(
@@ -115,7 +128,9 @@ def _wanted(quantities: Iterable[str] | None, study: Study) -> set[str]:
     return wanted
 
 
-def _summarize_run(study: Study, run: Run, wanted: set[str], largest: int) -> xr.Dataset:
+def _summarize_run(
+    run: Run, wanted: set[str], exact_density: Any, exact_log_size: Any
+) -> xr.Dataset:
     found: list[estimates.Estimate] = []
     coords: dict[str, Any] = {"n": [run.n], run.axis: run.grid, "replicas": ("n", [run.replicas])}
     if run.axis == "p":
@@ -129,13 +144,13 @@ def _summarize_run(study: Study, run: Run, wanted: set[str], largest: int) -> xr
     if "moment" in wanted:
         found += estimates.moments(run)
         coords["k"] = run.label("k")
-    if wanted & {"c_s", "c_s_var"}:
-        found += estimates.densities(run, study.density_theory(run, largest))
+    if wanted & _BY_SIZE:
+        found += estimates.densities(run, exact_density)
         coords["s"] = run.s_min
         coords["s_max"] = (("n", "s"), run.s_max[None])
         coords["s_mid"] = (("n", "s"), run.s_mid[None])
     if wanted & _RESAMPLED:
-        found += estimates.scaling(run, study.log_size_theory(run))
+        found += estimates.scaling(run, exact_log_size)
     variables = {}
     for name, axes, *columns, bounds in found:
         if name in wanted:

@@ -1,7 +1,7 @@
 """The runs of one model at one or more N."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -40,7 +40,7 @@ class Study:
         self.runs = [run for run in runs if run.replicas]
         if not self.runs:
             raise InputError("No replica has finished yet. Continue the run, then try again.")
-        self.model, self.axis, self._workers = runs[0].model, runs[0].axis, workers
+        self.model, self.axis, self.workers = runs[0].model, runs[0].axis, workers
         if self.axis == "time" and not all(np.array_equal(r.grid, runs[0].grid) for r in runs):
             raise InputError("These runs differ in their times. Select those that they share.")
         self.theory = solution.of(self.model)
@@ -66,18 +66,28 @@ class Study:
         seeds = ",".join(map(str, sorted({seed for seed, _ in streams} - {None})))
         return {**self.model.keywords, "seeds": seeds, "notes": "\n".join(self.notes)}
 
-    def prepare(self, arrays: Iterable[str], *, resample: bool, theory_size: int = 0) -> None:
-        """Read those arrays, side by side, while the theory is being solved."""
+    def prepare(
+        self,
+        arrays: Iterable[str],
+        *,
+        resample: bool,
+        theory_size: int = 0,
+        at_one_size: Collection[str] = (),
+    ) -> None:
+        """Read those arrays, side by side, while the theory is being solved.
+
+        Some may be wanted only at the largest N that can be fitted.
+        """
         wanted = [
             (run, name)
             for name in sorted({*arrays} & self.arrays)
-            for run in reversed(self.runs)
+            for run in (self.fittable[-1:] if name in at_one_size else reversed(self.runs))
             if not run.has_tally(name, resample=resample)
         ]
         jobs = [partial(run.moments, name, resample=resample) for run, name in wanted]
         with one_thread():
             self._table.start(theory_size)
-            tallies = Jobs("Reading replicas", jobs, self._workers).results()
+            tallies = Jobs("Reading replicas", jobs, self.workers).results()
         for (run, name), tally in zip(wanted, tallies, strict=True):
             run.tallies[name] = tally
 

@@ -22,7 +22,7 @@ def plot(
 
     folder, paths = as_path(out, "--out"), studies.distinct_paths(stores)
     with reporting(not quiet):
-        opened = {path: studies.pooled([path], head_start=path == paths[0]) for path in paths}
+        opened = {path: studies.pooled([path], for_figures=True) for path in paths}
         written, skipped = _draw(opened, folder)
     for path, study in opened.items():
         sys.stderr.writelines(f"{path}: {note}\n" for note in study.notes)

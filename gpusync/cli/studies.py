@@ -1,5 +1,6 @@
 """From the stores that a command names to what it analyses."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,10 +21,10 @@ def distinct_paths(stores: list[str]) -> list[Path]:
     return list({path.resolve(): path for path in paths}.values())
 
 
-def pooled(paths: list[Path], *, head_start: bool = True) -> "Study":
+def pooled(paths: list[Path], *, for_figures: bool = False) -> "Study":
     stores = {path: manifest.require(path) for path in paths}
     siblings.require_alike(stores, but=["seed"])
-    table = _started_table(list(stores.values())) if head_start else None
+    table = _started_table(list(stores.values()), for_figures)
 
     # Only now, so that the theory is solved while xarray loads.
     from gpusync.analysis.study import Study
@@ -35,12 +36,15 @@ def pooled(paths: list[Path], *, head_start: bool = True) -> "Study":
     return study
 
 
-def _started_table(stores: list[manifest.Manifest]) -> DensityTable | None:
+def _started_table(stores: list[manifest.Manifest], for_figures: bool) -> DensityTable | None:
     runs = {n: found.settings_for(n) for found in stores for n in found.extents}
     settings = next(iter(runs.values()), None)
     if settings is None or settings.axis != "p" or "counts" not in settings.record:
         return None
-    every_p = np.concatenate([np.array(settings.merges(n)) / n for n in runs])
-    table = DensityTable(solution.of(settings.model), every_p, max(runs), allowed_cpus())
+    every_p = np.array([np.array(settings.merges(n)) / n for n in runs])
+    drawn = int(np.searchsorted(settings.grid, max(settings.model.usual_p))) + 1
+    last_p = every_p[:, :drawn].max() if for_figures else 1.0
+    import_module("scipy.integrate")  # once, and not in the forked solver as well
+    table = DensityTable(solution.of(settings.model), every_p, max(runs), allowed_cpus(), last_p)
     table.start(THEORY_SIZE)
     return table

@@ -47,7 +47,10 @@ def giant_vs_size(data: Data, *, ax: Axes | None = None) -> Axes:
     summary = selection.summary_of(data, "m")
     each = [one.isel(p=one["merges"] < one["n"] - 1) for _, one in selection.each_size(summary)]
     every_p = np.concatenate([1 - one["c"].values for one in each])
-    sizes = theory.characteristic_size(every_p, **selection.options(summary))
+    if "s_xi_theory" in summary:
+        sizes = np.concatenate([one["s_xi_theory"].values for one in each])
+    else:
+        sizes = theory.characteristic_size(every_p, **selection.options(summary))
     if not np.isfinite(sizes).any():
         raise selection.NothingToDrawError("No s_ξ is known for these settings and snapshots.")
     ax = style.axes(ax, summary)

@@ -6,21 +6,22 @@ import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import xarray as xr
 from fontTools import subset
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import TightLayoutEngine
 
 from gpusync.analysis.forking import Jobs
 from gpusync.errors import InputError
-from gpusync.plots import files, sheets
+from gpusync.plots import files, margins, sheets
 
 Plan = Mapping[str, tuple[sheets.Sheet, Sequence[xr.Dataset]]]  # by the stem of its files
 Rendered = tuple[dict[str, bytes], list[str]]  # by format; and why any panel was left out
 
+_OPTIONS: dict[str, dict[str, Any]] = {"png": {"pil_kwargs": {"compress_level": 3}}}  # quicker
 _NO_TEX = "Set text.usetex to False in your matplotlibrc, or install LaTeX with dvipng."
 
 
@@ -33,10 +34,11 @@ def require_text_renderer() -> None:
 def write(plan: Plan, folder: Path, workers: int = 1) -> tuple[list[Path], list[str]]:
     """Returns the files written, and why any panel was left out."""
     written, skipped = [], []
-    jobs = [partial(_rendered, *job) for job in plan.values()]
-    for stem, (contents, reasons) in zip(
-        plan, Jobs("Drawing", jobs, workers).results(), strict=True
-    ):
+    stems = sorted(plan, key=lambda stem: -len(plan[stem][0]))  # so that short jobs come last
+    jobs = [partial(_rendered, *plan[stem]) for stem in stems]
+    rendered = dict(zip(stems, Jobs("Drawing", jobs, workers).results(), strict=True))
+    for stem in plan:
+        contents, reasons = rendered[stem]
         skipped += [f"{stem}: a panel is left out. {reason}" for reason in reasons]
         written += [files.save(folder / f"{stem}.{kind}", data) for kind, data in contents.items()]
     return written, skipped
@@ -56,11 +58,10 @@ def as_files(figure: Figure) -> dict[str, bytes]:
         figure.set_layout_engine(None)
         with _quick_truetype():
             if figure.axes:
-                TightLayoutEngine(pad=0.4, w_pad=1.0, h_pad=1.0).execute(figure)
+                margins.fit(figure)
             for kind, field in files.MARK_FIELDS.items():
-                figure.savefig(
-                    data := io.BytesIO(), format=kind, dpi=160, metadata={field: files.MARK}
-                )
+                options = _OPTIONS.get(kind, {}) | {"dpi": 160, "metadata": {field: files.MARK}}
+                figure.savefig(data := io.BytesIO(), format=kind, **options)
                 contents[kind] = data.getvalue()
     except (RuntimeError, FileNotFoundError) as error:
         if not matplotlib.rcParams["text.usetex"]:
@@ -72,11 +73,17 @@ def as_files(figure: Figure) -> dict[str, bytes]:
 @contextlib.contextmanager
 def _quick_truetype() -> Iterator[None]:
     """Journals refuse Type 3 fonts. TrueType is slow to embed, for tables that no PDF reads."""
-    dropped = getattr(subset.Options, "_drop_tables_default", [])
-    usual = list(dropped)
-    dropped += ["GSUB", "GPOS", "GDEF", "kern"]
+    load_font = subset.load_font
+
+    def without_layout_tables(*arguments: Any, **options: Any) -> Any:
+        font = load_font(*arguments, **options)
+        for table in {"GSUB", "GPOS", "GDEF", "MATH", "kern"}.intersection(font.keys()):
+            del font[table]
+        return font
+
+    subset.load_font = without_layout_tables
     try:
         with matplotlib.rc_context({"pdf.fonttype": 42}):
             yield
     finally:
-        dropped[:] = usual
+        subset.load_font = load_font

@@ -59,11 +59,15 @@ def one_size(summary: xr.Dataset, n: int | None) -> xr.Dataset:
         raise InputError(f"There is no N = {n!r}. Choose from {', '.join(map(str, sizes))}.")
     one = summary.sel(n=max(sizes) if n is None else n)
     if "s" in one.dims:
-        one = one.isel(s=one["s_max"].values > 0)
+        one = _where(one, "s", one["s_max"].values > 0)
     if axis_of(one) == "time":
         return one
-    one = one.isel(p=one["merges"].values >= 0)
-    return one.assign_coords(c=1 - one["merges"] / one["n"])
+    one = _where(one, "p", one["merges"].values >= 0)
+    return one.assign_coords(c=("p", 1 - one["merges"].values / one["n"].values))
+
+
+def _where(one: xr.Dataset, dimension: str, kept: np.ndarray) -> xr.Dataset:
+    return one if kept.all() else one.isel({dimension: kept})
 
 
 def each_size(summary: xr.Dataset) -> Iterator[tuple[int, xr.Dataset]]:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from gpusync import plots
 from gpusync.models.description import Model
-from gpusync.plots import style
+from gpusync.plots import log_ticks, style
 from gpusync.plots.selection import NothingToDrawError
 
 Sheet = tuple[Callable[..., Axes], ...]
@@ -80,6 +80,6 @@ def draw(sheet: Sheet, summaries: Sequence[xr.Dataset]) -> tuple[Figure, list[st
     grid = figure.add_gridspec(*(1, max(count, 1))[:: 1 if is_one else -1])
     for index, ax in enumerate(figure.axes):
         ax.set_subplotspec(grid[index])
-        if count > 1:
-            ax.set_title(f"({ascii_lowercase[index]})", loc="left")
+        ax.set_title(f"({ascii_lowercase[index]})" * (count > 1), loc="left", y=1.0)
+        log_ticks.simplify(ax)
     return figure, list(dict.fromkeys(reasons))

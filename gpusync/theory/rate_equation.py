@@ -78,7 +78,7 @@ class _Circle:
         from scipy.fft import next_fast_len
 
         self.model = model
-        self.sizes = np.arange(1.0, max(largest, 256) + 1)
+        self.sizes = np.arange(1.0, max(largest, 64) + 1)
         self.points = next_fast_len(4 * self.sizes.size, real=True)
         log_radius = math.log(_ALIASING) / self.points
         self.weights = self.sizes**2 * np.exp(log_radius * self.sizes)
@@ -118,18 +118,18 @@ def _power_sums(coefficients: Array, x: Complex) -> Complex:
         strides = math.ceil(needed / stride)
         table = np.zeros((rows, strides * stride))
         table[:, :needed] = coefficients[:, :needed]
-        near = _powers(part, stride + 1)[1:]
+        near = _powers(np.exp(part), stride + 1)[1:]
         inner = (table.reshape(-1, stride) @ near.view(np.float64)).view(np.complex128)
         by_stride = inner.reshape(rows, strides, -1)
-        by_stride *= _powers(stride * part, strides)
+        by_stride *= _powers(near[-1], strides)
         sums[:, start : start + _POINTS] = by_stride.sum(axis=1)
     return sums
 
 
-def _powers(x: Complex, count: int) -> Complex:
-    """e^(jx) for j = 0..count − 1, by doubling."""
-    powers = np.empty((count, x.size), dtype=np.complex128)
-    powers[0], factor, done = 1, np.exp(x), 1
+def _powers(base: Complex, count: int) -> Complex:
+    """From the 0th on, by doubling."""
+    powers = np.empty((count, base.size), dtype=np.complex128)
+    powers[0], factor, done = 1, base.copy(), 1
     while done < count:
         more = min(done, count - done)
         np.multiply(powers[:more], factor, out=powers[done : done + more])

@@ -160,6 +160,22 @@ def test_gpu_tasks_are_even_and_a_lost_one_returns():
     assert backlog.for_cpu(9).parts == [range(256)]
 
 
+def test_a_worker_that_joins_later_is_counted(client, out, monkeypatch):
+    monkeypatch.setattr(client_side, "_RECOUNT_SECONDS", 0.05)
+    nthreads, submit, known = client.nthreads, client_side.ClusterRunner._submit, []
+
+    def watched(self, *task):
+        known.append(len(self._threads))
+        return submit(self, *task)
+
+    monkeypatch.setattr(client, "nthreads", lambda: nthreads(None if known else [min(nthreads())]))
+    monkeypatch.setattr(client_side.ClusterRunner, "_submit", watched)
+    monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", 8)
+    run(out, replicas=800, client=client)
+    assert (known[0], known[-1]) == (1, 2)
+    assert_true_to_seed(out, {40: 800})
+
+
 def test_an_unreachable_scheduler(out, cli, monkeypatch):
     monkeypatch.setattr("gpusync.running.cluster.connection._TIMEOUT_SECONDS", 0.5)
     with socket.socket() as ours:  # bound, so that nobody else has the port, and not listening
@@ -203,17 +219,3 @@ def test_workers_that_keep_dying_are_named_as_the_cause(client, out, monkeypatch
         run(out, client=client)
     assert "installed" not in str(raised.value)
     client.wait_for_workers(2)
-
-    monkeypatch.setattr(client_side, "_RECOUNT_SECONDS", 0.05)
-    nthreads, submit, known = client.nthreads, client_side.ClusterRunner._submit, []
-
-    def watched(self, *task):
-        known.append(len(self._threads))
-        return submit(self, *task)
-
-    monkeypatch.setattr(client, "nthreads", lambda: nthreads(None if known else [min(nthreads())]))
-    monkeypatch.setattr(client_side.ClusterRunner, "_submit", watched)
-    monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", 8)
-    run(out, replicas=800, client=client)
-    assert (known[0], known[-1]) == (1, 2)
-    assert_true_to_seed(out, {40: 800})
