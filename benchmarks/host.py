@@ -20,7 +20,7 @@ N = 2000
 _JOBS: dict[str, tuple[dict[str, Any], int, int]] = {
     "everything": ({}, 2**17, 2200),
     "--pool 256": ({"pool": 256}, 2**19, 400),
-    "--record t": ({"record": "t"}, 2**21, 100),
+    "--record t": ({"record": "t"}, 2**22, 100),
 }
 
 

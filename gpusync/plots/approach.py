@@ -9,7 +9,7 @@ from gpusync.analysis.study import Data
 from gpusync.plots import selection, style
 from gpusync.theory.checks import usual_errstate
 
-_LARGEST_SHARE = 0.1  # of N in s_ξ. Beyond it the giant has stopped the front
+_LARGEST_SHARE = 0.05  # of N in s_ξ. Beyond it the giant has stopped the front
 
 
 @usual_errstate

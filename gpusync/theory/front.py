@@ -40,7 +40,7 @@ def position(coupling: float, u: Array) -> tuple[Array, Array]:
             place = place - value / slope
         rise = _interpolated(y, rows, place + math.log1p(coupling / 2) / STEP)[0]
         log_size[finite] = -(x[0] + STEP * place)[row]
-        speed[finite] = (_rate(coupling, rise, 0.5, 0.5) * STEP / slope)[row]
+        speed[finite] = (_rate(coupling, rise, 0.5) * STEP / slope)[row]
     return log_size, speed
 
 
@@ -63,12 +63,11 @@ def slope_behind(coupling: float, s: Array, p: Array) -> Array:
 def profiles(coupling: float, times: Array, deepest: float) -> tuple[Array, Array]:
     """x down to −`deepest`, and a row of y for each of the ascending times."""
     from scipy.integrate import solve_ivp
-    from scipy.special import expit
 
     right = _RIGHT_MARGIN + math.log1p(coupling)
     steps = np.arange(-math.ceil((deepest + _LEFT_MARGIN) / STEP), math.ceil(right / STEP))
     x: Array = STEP * steps.astype(np.float64)
-    places = np.arange(x.size)
+    places, offsets = np.arange(x.size), np.arange(_NODES.size)[:, None]
     if times[-1] == 0:
         return x, _start(x)[None]
 
@@ -78,20 +77,21 @@ def profiles(coupling: float, times: Array, deepest: float) -> tuple[Array, Arra
         padded = np.concatenate(
             [y[0] - (y[1] - y[0]) * np.array([2, 1]), y, y[-1] + (y[-1] - y[-2]) * np.arange(1, 5)]
         )
-        below = expit(-y)
-        whole, part = np.divmod(np.log1p(coupling * below) / STEP, 1)
-        first = np.minimum(places + whole.astype(int), x.size - 1)
-        stencils = np.stack([padded[first + node] for node in range(_NODES.size)]) - y
-        rise = _horner(_TO_POLYNOMIAL @ stencils, part)
-        return _rate(coupling, rise.clip(-1, None), below, expit(y))  # a trial step may overshoot
+        below = 1 / (1 + np.exp(np.minimum(y, 700)))
+        shift = np.log1p(coupling * below) / STEP
+        whole = shift.astype(int)
+        stencils = padded.take(np.minimum(places + whole, x.size - 1) + offsets) - y
+        rise = _horner(_TO_POLYNOMIAL @ stencils, shift - whole)
+        return _rate(coupling, np.maximum(rise, -1), below)  # a trial step may overshoot
 
     span = 0.0, times[-1]
     solved = solve_ivp(rate, span, _start(x), t_eval=times, rtol=1e-13, atol=1e-8, max_step=0.1)
     return x, solved.y.T
 
 
-def _rate(coupling: float, rise: Array, below: Array | float, above: Array | float) -> Array:
-    return (1 - np.expm1(-rise) / coupling) / (above + below * np.exp(-rise))
+def _rate(coupling: float, rise: Array, below: Array | float) -> Array:
+    fall = np.expm1(-rise)
+    return (1 - fall / coupling) / (1 + below * fall)
 
 
 def _start(x: Array) -> Array:
@@ -112,4 +112,8 @@ def _interpolated(y: Array, rows: np.ndarray, place: Array) -> tuple[Array, Arra
 
 
 def _horner(polynomial: Array, at: Array) -> Array:
-    return np.asarray(np.polynomial.polynomial.polyval(at, polynomial, tensor=False), np.float64)
+    value = polynomial[-1].copy()
+    for coefficient in polynomial[-2::-1]:
+        value *= at
+        value += coefficient
+    return value

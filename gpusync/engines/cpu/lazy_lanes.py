@@ -34,6 +34,7 @@ _STEPS = DRAWS // LANES
 _TWO_ROWS = 2 * LANES
 _NO_SIZE = 2**31 - 1
 _CACHED_N = 10**6  # up to here the lists stay in the second-level cache
+_LINE = 16  # counts in a cache line
 _IDLE = 2**30  # a lane with nothing to do has this many singles, and no window
 
 
@@ -99,6 +100,11 @@ def _record_due(job: Job, out: Output, lanes: Lanes, lane: int, row: int) -> Non
     if snapshot < len(job.merges):
         lanes.others_at_snapshot[lane] = job.n - 1 - job.merges[snapshot]
         lanes.deadline[lane] = job.times[snapshot]
+        bins = out.counts.shape[2]
+        for index in range(
+            0, min(bins, 8 * _LINE), _LINE
+        ):  # by the next snapshot, its row has arrived
+            prefetch(out.counts, (row * len(job.merges) + snapshot) * bins + index)
     else:
         _reset(job, lanes, lane, False)
 

@@ -20,6 +20,7 @@ from gpusync.engines.kernel_arguments import Job, Output
 
 _FARTHEST_EDGE = 8.0  # in stretches: each doubling costs the gaps a bit
 _LONGEST_STRETCH = 2.0**100
+_LARGEST_TALLIED = 128  # keeps every sum below 2^53, where its order changes no bit
 _WIDEST_WINDOW = 2.0  # absorbs everything, and keeps the edge finite
 
 
@@ -27,6 +28,7 @@ class Replica(NamedTuple):
     scalars: np.void
     positions: np.ndarray
     sizes: np.ndarray
+    tallies: np.ndarray
     draws: np.ndarray
     logs: np.ndarray
 
@@ -37,6 +39,7 @@ def make_state(n: int) -> Replica:
         scalars(**integers, edge="f8", stretch="f8", t="f8"),
         positions=np.empty(n, np.float64),
         sizes=np.empty(n, np.int32),
+        tallies=np.empty((4, _LARGEST_TALLIED + 1), np.int32),
         draws=aligned(DRAWS, np.uint64),
         logs=aligned((3, DRAWS), np.float64),
     )
@@ -114,13 +117,33 @@ def _run(job: Job, replica: Any, steps: int, deadline: float) -> float:
     return reached
 
 
+@inline
+def _tally(sizes: np.ndarray, tallies: np.ndarray) -> int:
+    """If all clusters are small, put their cumulative counts in row 0 and return the largest."""
+    largest = np.int32(0)
+    for index in range(len(sizes)):
+        largest = max(largest, sizes[index])
+    if largest > _LARGEST_TALLIED:
+        return 0
+    tallies[:] = 0
+    for index in range(len(sizes)):  # rows take turns, so that equal sizes do not queue
+        tallies[index & 3, np.uint64(sizes[index])] += 1
+    total = 0
+    for size in range(1, largest + 1):
+        total += tallies[0, size] + tallies[1, size] + tallies[2, size] + tallies[3, size]
+        tallies[0, size] = total
+    return largest
+
+
 @subroutine
 def _record(job: Job, out: Output, row: int, snapshot: int, replica: Any) -> None:
     now = replica.scalars
     sizes = replica.sizes[: now.length]
     for index in range(now.write, now.read):
         sizes[index] = 0
-    record(job, out, row, snapshot, sizes[:0], sizes, 0, now.merges, now.t)
+    cumulative = replica.tallies[0, 1 : _tally(sizes, replica.tallies) + 1]
+    listed = sizes[:0] if len(cumulative) else sizes
+    record(job, out, row, snapshot, cumulative, listed, 0, now.merges, now.t)
     for index in range(now.length if len(out.voltage) else 0):
         if sizes[index]:
             voltage = 1.0 - (replica.positions[index] - now.edge) / now.stretch
