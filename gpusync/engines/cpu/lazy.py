@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusync.engines.cpu.elementary import one_minus_exp
-from gpusync.engines.cpu.jit import kernel, subroutine
+from gpusync.engines.cpu.jit import inline, kernel, subroutine
 from gpusync.engines.cpu.pulses import wait_for, window_of
 from gpusync.engines.cpu.random import BLOCK, DRAWS, fill_block, fill_logs, owner_of, slot_of
 from gpusync.engines.cpu.recording import is_due, move_on, record
@@ -41,6 +41,13 @@ def make_state(n: int) -> Replica:
 def _run(job: Job, replica: Any, step: int, others_at_snapshot: int, deadline: float) -> int:
     """Step to the end of the block of draws or to a snapshot, and return where."""
     align_stack()
+    if deadline < np.inf:  # two copies, so that one never looks at t
+        return _steps(job, replica, step, others_at_snapshot, deadline, True)
+    return _steps(job, replica, step, others_at_snapshot, deadline, False)
+
+
+@inline
+def _steps(job: Job, replica: Any, step: int, stop_at: int, deadline: float, by_time: bool) -> int:
     now, listed = replica.scalars, replica.listed
     others, firer = now.others, now.firer
     cumulative = load(replica.cumulative, 0, SMALL_SIZES)
@@ -77,7 +84,7 @@ def _run(job: Job, replica: Any, step: int, others_at_snapshot: int, deadline: f
         others -= mask_bits(absorbed) >> 1
         rate -= where(absorbed, 1.0, 0.0)
         step += 1
-        if others == others_at_snapshot or lane(t, 0) > deadline:
+        if others == stop_at or (by_time and lane(t, 0) > deadline):
             break
     store(replica.cumulative, 0, cumulative)
     now.others, now.firer = others, firer

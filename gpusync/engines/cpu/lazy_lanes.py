@@ -100,10 +100,8 @@ def _record_due(job: Job, out: Output, lanes: Lanes, lane: int, row: int) -> Non
     if snapshot < len(job.merges):
         lanes.others_at_snapshot[lane] = job.n - 1 - job.merges[snapshot]
         lanes.deadline[lane] = job.times[snapshot]
-        bins = out.counts.shape[2]
-        for index in range(
-            0, min(bins, 8 * _LINE), _LINE
-        ):  # by the next snapshot, its row has arrived
+        bins = out.counts.shape[2]  # by the next snapshot, its row will be in the cache
+        for index in range(0, min(bins, 8 * _LINE), _LINE):
             prefetch(out.counts, (row * len(job.merges) + snapshot) * bins + index)
     else:
         _reset(job, lanes, lane, False)
@@ -168,13 +166,13 @@ def _prefetch_listed(lanes: Lanes) -> None:
 
 
 @inline
-def _run(job: Job, lanes: Lanes, step: int) -> tuple[int, int]:
+def _run(job: Job, lanes: Lanes, step: int, by_time: bool) -> tuple[int, int]:
     """Step to the end of the block of draws or to a snapshot. Returns where, and the lanes due."""
     align_stack()
     others, firer = load(lanes.others, 0, LANES), load(lanes.firer, 0, LANES)
     depth, window = load(lanes.depth, 0, LANES), load(lanes.window, 0, LANES)
     t = load(lanes.t, 0, LANES)
-    due, by_time = 0, job.times[0] < np.inf
+    due = 0
     while step < _STEPS and not due:
         slot = slot_of(step, LANES)
         depth -= load(lanes.logs, slot, LANES) / convert(others, np.float64)
@@ -229,8 +227,10 @@ def advance(job: Job, out: Output, cursor: Any, lanes: Lanes, budget: int) -> No
         if job.n > _CACHED_N:
             _prefetch_listed(lanes)
         while step < _STEPS:
-            if not due:
-                step, due = _run(job, lanes, step)
+            if not due and job.times[0] < np.inf:  # two copies, so that one never looks at t
+                step, due = _run(job, lanes, step, True)
+            elif not due:
+                step, due = _run(job, lanes, step, False)
             while due:
                 lane = lowest_bit(due)
                 due &= due - 1
