@@ -22,7 +22,7 @@ def simplify(ax: Axes) -> None:
             axis.set_major_formatter(_power_of_ten)
 
 
-def _power_of_ten(value: float, place: int) -> str:
+def _power_of_ten(value: float, place: float) -> str:
     return "10" + str(round(math.log10(value))).translate(_RAISED) if 0 < value < math.inf else ""
 
 

@@ -15,7 +15,7 @@ def fit(figure: Figure) -> None:
         place = ax.get_subplotspec()
         assert place is not None
         rows, columns, index, _ = place.get_geometry()
-        width, height = figure.bbox.size / [columns, rows]
+        width, height = figure.bbox.width / columns, figure.bbox.height / rows
         x, y = index % columns * width, (rows - 1 - index // columns) * height
         box = Bbox.from_extents(x + left, y + bottom, x + width - right, y + height - top)
         ax.set_position(box.transformed(figure.transFigure.inverted()))

@@ -60,8 +60,8 @@ def as_files(figure: Figure) -> dict[str, bytes]:
             if figure.axes:
                 margins.fit(figure)
             for kind, field in files.MARK_FIELDS.items():
-                options = _OPTIONS.get(kind, {}) | {"dpi": 160, "metadata": {field: files.MARK}}
-                figure.savefig(data := io.BytesIO(), format=kind, **options)
+                data, options = io.BytesIO(), _OPTIONS.get(kind, {})
+                figure.savefig(data, format=kind, dpi=160, metadata={field: files.MARK}, **options)
                 contents[kind] = data.getvalue()
     except (RuntimeError, FileNotFoundError) as error:
         if not matplotlib.rcParams["text.usetex"]:

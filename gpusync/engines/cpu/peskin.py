@@ -132,7 +132,7 @@ def _tally(sizes: np.ndarray, tallies: np.ndarray) -> int:
     for size in range(1, largest + 1):
         total += tallies[0, size] + tallies[1, size] + tallies[2, size] + tallies[3, size]
         tallies[0, size] = total
-    return largest
+    return int(largest)
 
 
 @subroutine
