@@ -40,6 +40,7 @@ def test_a_reader_that_stops_early_gets_a_quiet_end(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["2>&-", "2>/dev/full", "2>&1 | head -1"])
+@pytest.mark.slow
 def test_losing_the_display_does_not_stop_a_run(out, ending):
     assert bash(f"{JOB} {ending}", out.parent).returncode == 0
     assert_true_to_seed(out, {300: 200})

@@ -84,6 +84,7 @@ def test_additive_at_infinite_n():
     assert_mean(result.moment.sel(k=2), (1 - p[:, 0]) ** -2)
 
 
+@pytest.mark.slow
 def test_additive_at_finite_n():
     def forests(n, trees):
         return comb(n - 1, trees - 1) * n ** (n - trees) if 0 < trees <= n else int(n == trees)
@@ -139,6 +140,7 @@ def test_erdos_renyi_giant():
         assert_mean(m, if_p_counted_edges)
 
 
+@pytest.mark.slow
 def test_the_product_rules_threshold():
     """Where m jumps the most, against Grassberger et al., arXiv:1103.3728."""
     grid = np.arange(8700, 9000) / 10_000

@@ -17,6 +17,7 @@ def test_lazy_follows_the_plain_rules(variant, replicas):
 
 
 @pytest.mark.parametrize("variant", VARIANTS.values(), ids=VARIANTS)
+@pytest.mark.slow
 def test_lazy_follows_the_voltage_method(variant):
     options = {"n": 300, "replicas": 6000, "p": "0.2,0.5,0.8,0.95,1"} | variant
     voltage = simulate(method="voltage", **options)

@@ -45,6 +45,7 @@ def test_kills_at_random_moments_lose_nothing_finished(out, started, cli):
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 143), (signal.SIGINT, 130)])
+@pytest.mark.slow
 def test_a_running_store_can_be_read_and_the_run_stopped(out, started, cli, number, status):
     process = started(*JOB, "--replicas", ENDLESS, "--out", out)
     wait_until(lambda: finished_count(out, N))
@@ -62,6 +63,7 @@ def test_a_running_store_can_be_read_and_the_run_stopped(out, started, cli, numb
     assert_true_to_seed(out)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_inside_one_huge_replica(out, started):
     process = started("ensemble", "--n", "2e9", "--replicas", 1, "--backend", "cpu", "--out", out)
     assert any("merges/s" in line for line in process.stderr)

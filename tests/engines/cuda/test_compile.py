@@ -22,7 +22,9 @@ def may_fuse(ptx):
     return re.findall(r"\b(?:fma|mad)\.[\w.]*f(?:32|64)|\b(?:add|sub|mul)\.f64", ptx)
 
 
-@pytest.mark.parametrize("architecture", [75, 80, 90, 120])
+@pytest.mark.parametrize(
+    "architecture", [80, *(pytest.param(sm, marks=pytest.mark.slow) for sm in (75, 90, 120))]
+)
 @pytest.mark.parametrize("name", NAMES)
 def test_no_spills_and_no_fused_arithmetic(name, architecture):
     source = sources.source_of(name)
@@ -42,6 +44,7 @@ def test_the_check_sees_fusing_when_it_is_allowed():
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_each_file_compiles_as_it_stands(name):
     as_written = (sources.FOLDER / f"{name}.cu").read_text()
     assert toolchain.for_device(as_written, (f"-I{sources.FOLDER}",), 80).parameter_types
@@ -51,6 +54,7 @@ def test_each_file_compiles_as_it_stands(name):
     not shutil.which("nvcc"), reason="nvcc is not installed; gpusync never needs it"
 )
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_each_file_compiles_with_nvcc(name, tmp_path):
     command = ["nvcc", "-ptx", "-arch=sm_80", sources.FOLDER / f"{name}.cu", "-o", tmp_path / "ptx"]
     subprocess.run(command, check=True)

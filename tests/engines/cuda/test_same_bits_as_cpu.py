@@ -29,6 +29,7 @@ def test_small_sizes(kernel, n):
 
 @pytest.mark.parametrize("kernel", ONE_A_THREAD)
 @pytest.mark.parametrize(("n", "replicas"), [(1000, 301), (300_000, 2)])
+@pytest.mark.slow
 def test_many_replicas_and_long_lists(kernel, n, replicas):
     assert_cuda_equals_cpu(n, replicas, first=2**31 - 1 - replicas, **KERNELS[kernel])
 
@@ -77,6 +78,7 @@ def test_a_store_begun_on_the_cpu_is_extended_on_cuda_and_back(out):
     [{"pool": 1}, {"pool": 4}, {"pool": 2**30}, {"record": "largest"}, {"record": "moment,counts"}],
     ids=str,
 )
+@pytest.mark.slow
 def test_pooled_and_partial_records(kernel, options):
     assert_cuda_equals_cpu(70, 11, first=2**30 - 5, **options, **job_of(kernel, "0,0.5,0.9,1"))
 
