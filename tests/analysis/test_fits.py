@@ -27,6 +27,7 @@ def experiments():
 
 
 @pytest.mark.parametrize("name", ["gamma_2", "gamma_4", "tau", "sigma", "theta"])
+@pytest.mark.slow
 def test_intervals_cover_a_known_exponent_and_exclude_the_predicted_one(experiments, name):
     fits = [analysis.fit_exponent(data, name) for data in experiments]
     assert_standard_normal(scores(fits, TRUTH[name]))

@@ -72,6 +72,7 @@ MISTAKES = {
 
 
 @pytest.mark.parametrize("mistake", MISTAKES)
+@pytest.mark.slow
 def test_the_tables_catch_each_mistake(mistake):
     right, wrong = MISTAKES[mistake]
     source, mistaken = inspect.getsource(plain_rules), {}

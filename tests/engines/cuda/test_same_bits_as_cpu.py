@@ -42,12 +42,14 @@ def test_variants(kernel, variant):
 
 # 6138 is the largest N in shared memory. A strong coupling keeps the firings few.
 @pytest.mark.parametrize("n", [6138, 6139])
+@pytest.mark.slow
 def test_voltages_in_shared_and_in_global_memory(n):
     options = {"method": "voltage", "coupling": 2000, "record_voltages": True}
     assert_cuda_equals_cpu(n, 2, p="0,0.1,0.5,1", **options)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.slow
 def test_work_split_over_many_launches(kernel, monkeypatch):
     monkeypatch.setattr(engine, "FIRST_BUDGET", 1)
     monkeypatch.setattr(engine, "MAX_BUDGET", 3)
