@@ -5,7 +5,7 @@ import math
 import matplotlib
 from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogFormatter, NullFormatter
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -18,7 +18,8 @@ def simplify(ax: Axes) -> None:
         axis.set_minor_formatter(NullFormatter())
         if high > 1e4 * low:  # they would only be a blur
             axis.minorticks_off()
-        if _font_has_raised_digits():
+        # A panel that has set its own labels may also have ticks between the powers of ten.
+        if isinstance(axis.get_major_formatter(), LogFormatter) and _font_has_raised_digits():
             axis.set_major_formatter(_power_of_ten)
 
 
