@@ -1,11 +1,12 @@
 """What the host can take from an engine, and how fast it joins stores."""
 
+import os
 import shutil
 import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from unittest.mock import patch
 
 from benchmarks.measure import Rows, Timer, command, on_cpus, ratio, run_seconds, seconds_of
@@ -16,10 +17,10 @@ from gpusync.engines.records import Records
 from gpusync.request.settings import Settings
 
 N = 2000
-# The flags, the replicas of a round, and the most draws a replica.
+# The flags, the replicas of a round (about 1 GB stored), and the most draws a replica.
 _JOBS: dict[str, tuple[dict[str, Any], int, int]] = {
-    "everything": ({}, 2**17, 2200),
-    "--pool 256": ({"pool": 256}, 2**19, 400),
+    "everything": ({}, 2**19, 2200),
+    "--pool 256": ({"pool": 256}, 2**20, 400),
     "--record t": ({"record": "t"}, 2**22, 100),
 }
 
@@ -44,6 +45,25 @@ def _replica_timer(engine: _CostlessEngine, cores: int, replicas: int, job: dict
     return timer
 
 
+def _plain_timer(replicas: int, job: dict) -> Timer:
+    """What the disk alone needs for a replica's stored bytes: one file, flushed once."""
+    sample = 2**14
+    flags = (word for name, value in job.items() for word in (f"--{name}", value))
+    stored = command("ensemble", "--n", N, "--replicas", sample, "--seed", 1, *flags).stored_bytes
+    contents = os.urandom(stored)
+
+    def write(file: BinaryIO) -> None:
+        file.writelines([contents] * (replicas // sample))
+        file.flush()
+        os.fsync(file.fileno())
+
+    def timer() -> float:
+        with tempfile.TemporaryFile() as file:
+            return seconds_of(partial(write, file)) / replicas
+
+    return timer
+
+
 def ceiling() -> Rows:
     """One engine that costs nothing, at N = 2,000. TMPDIR picks the disk."""
     for name, (job, replicas, most) in _JOBS.items():
@@ -54,6 +74,11 @@ def ceiling() -> Rows:
         rate = f"{cost} draws, {(N - 1) / cost.seconds:.1e} merges/s"
         yield f"{name}: a replica on one core", rate, f"≤ {most:,}"
         yield f"{name}: rate on two cores over one", str(ratio(one, two)), "≥ 1.7"
+        yield (
+            f"{name}: that rate over a plain write's",
+            str(ratio(_plain_timer(replicas, job), two)),
+            "",
+        )
 
 
 def merging() -> Rows:

@@ -61,7 +61,8 @@ def no_waiting_for_the_disk(monkeypatch):
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    """So that a few replicas span several chunks of data and of `done`."""
+    """So that a few replicas span several chunks of data and of `done`, and threads share one."""
+    monkeypatch.setattr("gpusync.running.plan.Crew._least_share", lambda *arguments: 1)
     monkeypatch.setattr(layout, "MAX_CHUNK", 8)
     monkeypatch.setattr(layout, "DONE_CHUNK", 16)
 

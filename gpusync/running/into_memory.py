@@ -13,9 +13,9 @@ from gpusync.request.placement import Placement
 from gpusync.request.settings import Settings
 from gpusync.running import feasibility
 from gpusync.running.local import LocalRunner
+from gpusync.running.plan import UNCHUNKED
 from gpusync.running.progress import progress_of, reporting
 from gpusync.store.labels import labelled, public_dtype
-from gpusync.store.layout import chunk_length
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def in_memory(settings: Settings, placement: Placement, *, shown: bool) -> xr.Da
     kept_bytes = 8 * sum(map(math.prod, shapes.values()))
     feasibility.check_records(settings)
     feasibility.check_kept(settings, kept_bytes)
-    pending, chunks = {n: [replicas]}, {n: chunk_length(settings, n)}
+    pending, chunks = {n: [replicas]}, {n: UNCHUNKED}
     with reporting(shown):
         runner = LocalRunner(settings, placement, pending, chunks, kept_bytes)
         _log.info(f"{settings.describe()}.\nBack end: {runner.description}.")

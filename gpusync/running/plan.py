@@ -8,9 +8,11 @@ from gpusync.engines import cost
 from gpusync.engines.interface import Engine
 from gpusync.request import ranges
 from gpusync.request.settings import Settings
+from gpusync.store.layout import chunk_length
 
 Pending = dict[int, list[range]]  # for each N
 
+UNCHUNKED = 1  # the chunk of results that stay in memory
 _BATCH_SECONDS = 1.0  # about what an interruption loses on each core
 
 
@@ -58,6 +60,7 @@ class Crew:
         share = math.ceil(last_round / len(self.engines))
         if self.engines[0].works_one_by_one(self.settings, self.n, share):
             share = min(share, _replicas_in_time(self.settings, self.n))
+        share = max(share, min(self.length, self._least_share(last_round)))
         for part in parts:
             start = part.start
             while start < part.stop:
@@ -69,10 +72,17 @@ class Crew:
                 left -= stop - start
                 start = stop
 
+    def _least_share(self, replicas: int) -> int:
+        """Each share of a chunk rewrites the rest of it, in turn, so smaller ones end later."""
+        rewriting = 2 * (self.chunk - 1) * cost.saving_seconds(self.settings, self.n)
+        each = cost.seconds(self.settings, self.n)
+        return int(math.sqrt(min(self.chunk, replicas) * rewriting / each))
+
 
 def crew_of(engines: Sequence[Engine], settings: Settings, n: int, chunk: int) -> Crew:
     """A batch is a chunk, or less if that is slow, unless the engines know better."""
-    suggested = min(chunk, 1 << (_replicas_in_time(settings, n).bit_length() - 1))
+    most = chunk_length(settings, n) if chunk == UNCHUNKED else chunk
+    suggested = min(most, 1 << (_replicas_in_time(settings, n).bit_length() - 1))
     length = min(engine.batch_size(settings, n, suggested) for engine in dict.fromkeys(engines))
     return Crew(settings, n, chunk, engines, length)
 

@@ -13,10 +13,9 @@ from gpusync.engines.records import Records, replica_bytes
 from gpusync.request.settings import Settings
 from gpusync.running.plan import Batch
 from gpusync.running.progress import POLL_SECONDS, Progress
+from gpusync.store.layout import CHUNK_BYTES
 
 Save = Callable[[int, range, Records], None]
-
-_SMALL_BATCH_BYTES = 2**24
 
 
 class _Stopped(BaseException):
@@ -59,7 +58,7 @@ def execute(
                     return
                 fetch = engine.compute(settings, batch.n, batch.replicas, partial(tick, batch.n))
                 size = len(batch.replicas) * replica_bytes(settings, batch.n)
-                while len(saving) >= (most_ahead if size <= _SMALL_BATCH_BYTES else 1):
+                while len(saving) >= (most_ahead if size <= CHUNK_BYTES else 1):
                     wait([saving.popleft()])  # this is what bounds the memory
                 saving.append(savers.submit(keep, batch, fetch))
                 saving[-1].add_done_callback(lambda saved: fail(saved.exception()))

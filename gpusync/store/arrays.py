@@ -87,14 +87,15 @@ class ChunkedArray:
         shape = len(self.rows_of(index)), *self.layout.shape[1:]
         return np.full(shape, self.layout.fill_value, self.layout.dtype)
 
-    def write_chunk(self, index: int, values: np.ndarray) -> None:
-        """Replace the chunk in one atomic step. A chunk of zeros is written like any other."""
+    def write_chunk(self, index: int, values: np.ndarray) -> int:
+        """Replace the chunk in one atomic step, even with zeros. Returns its stored size."""
         whole = np.ascontiguousarray(values, self.layout.dtype)
         if len(values) < self.layout.chunk:
             whole = np.full(self.layout.chunk_shape, self.layout.fill_value, self.layout.dtype)
             whole[: len(values)] = values
         packed = _CODEC.encode(whole)
         self._replace(self.chunk_file(index), packed, _checksum(packed))
+        return len(packed)
 
     def damage(self, file: Path, fault: str) -> DamageError:
         return DamageError(self.path.parents[1], file, fault)

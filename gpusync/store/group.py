@@ -108,7 +108,7 @@ class Group:
         shared = self.coordinates["merges"][1]
         return np.broadcast_to(shared, (len(replicas), len(shared)))
 
-    def write(self, name: str, replicas: range, values: np.ndarray) -> None:
+    def write(self, name: str, replicas: range, values: np.ndarray) -> int:
         """Store rows of one chunk, keeping what else it holds. The caller is its only writer."""
         array, index = self.arrays[name], replicas.start // self.extent.chunk
         rows = array.rows_of(index)
@@ -116,7 +116,7 @@ class Group:
             whole = self.chunk_to_extend(name, index)
             whole[ranges.within(replicas, rows.start)] = values
             values = whole
-        array.write_chunk(index, values)
+        return array.write_chunk(index, values)
 
     def chunk_to_extend(self, name: str, index: int) -> np.ndarray:
         """A chunk that cannot be read is begun anew, unless it held finished replicas."""

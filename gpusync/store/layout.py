@@ -20,7 +20,7 @@ DONE_CHUNK = 2**16
 
 MAX_CHUNK = DONE_CHUNK
 _MIN_CHUNK = 8
-_CHUNK_BYTES = 16 * 2**20
+CHUNK_BYTES = 32 * 2**20
 _CHUNK_SECONDS = 1.0
 
 
@@ -64,7 +64,7 @@ def group_name(n: int) -> str:
 def chunk_length(settings: Settings, n: int) -> int:
     """A power of two: small enough to hold in memory and to be one task on a cluster."""
     by_time = max(_MIN_CHUNK, int(_CHUNK_SECONDS / cost.seconds(settings, n)))
-    by_memory = max(1, _CHUNK_BYTES // records.replica_bytes(settings, n))
+    by_memory = max(1, CHUNK_BYTES // records.replica_bytes(settings, n))
     return 1 << (min(MAX_CHUNK, by_time, by_memory).bit_length() - 1)
 
 

@@ -22,6 +22,7 @@ from gpusync.store.manifest import Manifest, commit
 from gpusync.store.pooling import Pooling
 
 FLUSH_SECONDS = 0.5
+FLUSH_BYTES = 2**25  # or a disk that caches writes would idle, and then hold up the end
 _CHUNK_LOCKS = 257
 _MOST_WAITING_BYTES = 2**26
 
@@ -34,7 +35,8 @@ class Writer:
         self._chunk_locks = [threading.Lock() for _ in range(_CHUNK_LOCKS)]
         self._flushing, self._listing = threading.Lock(), threading.Lock()
         self._unmarked: list[tuple[int, range, np.ndarray | None]] = []
-        self._waiting_bytes = 0
+        self._waiting_bytes = self._unflushed_bytes = 0
+        self._flush_is_due = threading.Event()
         self._poolings: dict[int, Pooling] = {}
         self._failure: BaseException | None = None
 
@@ -65,7 +67,9 @@ class Writer:
         stop = threading.Event()
 
         def flush_now_and_then() -> None:
-            while not stop.wait(FLUSH_SECONDS):
+            while not stop.is_set():
+                self._flush_is_due.wait(FLUSH_SECONDS)
+                self._flush_is_due.clear()
                 self._flush()
             self._flush()
 
@@ -76,6 +80,7 @@ class Writer:
             yield
         finally:
             stop.set()
+            self._flush_is_due.set()
             flusher.join()
             self._compressors.shutdown()
         self._raise_any_failure()
@@ -84,16 +89,15 @@ class Writer:
 
     def save(self, n: int, replicas: range, batch: Records) -> None:
         """Threads may call this at once."""
-        self.write(n, replicas, batch)
-        self.finish(n, replicas, batch.get(POOLED))
+        self.finish(n, replicas, batch.get(POOLED), self.write(n, replicas, batch))
 
-    def write(self, n: int, replicas: range, batch: Records) -> None:
-        """The arrays that have a row for each replica, on all CPUs."""
+    def write(self, n: int, replicas: range, batch: Records) -> int:
+        """The arrays that have a row for each replica, on all CPUs. Returns the bytes written."""
         group = self.groups[n]
 
-        def write_one(name: str, index: int, part: range) -> None:
-            with self._chunk_locks[hash((name, index)) % _CHUNK_LOCKS]:
-                group.write(name, part, batch[name][ranges.within(part, replicas.start)])
+        def write_one(name: str, index: int, part: range) -> int:
+            with self._chunk_locks[hash((n, name, index)) % _CHUNK_LOCKS]:
+                return group.write(name, part, batch[name][ranges.within(part, replicas.start)])
 
         writes = [
             self._compressors.submit(write_one, name, index, part)
@@ -102,14 +106,16 @@ class Writer:
         ]
         wait(writes)
         with write_errors(self.path):
-            for written in writes:
-                written.result()
+            return sum(written.result() for written in writes)
 
-    def finish(self, n: int, replicas: range, sums: np.ndarray | None) -> None:
+    def finish(self, n: int, replicas: range, sums: np.ndarray | None, written: int = 0) -> None:
         """Their rows are written. With their pooled counts, they will be done at the next flush."""
         with self._listing:
             self._unmarked.append((n, replicas, sums))
             self._waiting_bytes += 0 if sums is None else sums.nbytes
+            self._unflushed_bytes += written
+            if self._unflushed_bytes >= FLUSH_BYTES:
+                self._flush_is_due.set()
         if self._waiting_bytes > _MOST_WAITING_BYTES:
             self._flush()
         self._raise_any_failure()
@@ -129,7 +135,8 @@ class Writer:
     def _flush(self) -> None:
         with self._flushing:
             with self._listing:
-                unmarked, self._unmarked, self._waiting_bytes = self._unmarked, [], 0
+                unmarked, self._unmarked = self._unmarked, []
+                self._waiting_bytes = self._unflushed_bytes = 0
             by_size = defaultdict(list)
             for n, replicas, sums in unmarked:
                 by_size[n].append((replicas, sums))

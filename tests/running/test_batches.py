@@ -26,9 +26,9 @@ def as_ranges(replicas):
     return ranges.joined(range(replica, replica + 1) for replica in replicas)
 
 
-def planned(n, pending, threads):
+def planned(n, pending, threads, chunk=None):
     settings = make_settings(n=n, replicas=1)
-    crew = plan.crew_of([CpuEngine()] * threads, settings, n, chunk_length(settings, n))
+    crew = plan.crew_of([CpuEngine()] * threads, settings, n, chunk or chunk_length(settings, n))
     return [batch.replicas for batch in crew.batches(pending)]
 
 
@@ -53,6 +53,11 @@ def test_a_few_huge_replicas_use_every_thread():
     assert list(map(len, planned(10**9, [range(16)], 2))) == [8, 8]
     assert list(map(len, planned(10**9, [range(18)], 2))) == [8, 8, 1, 1]
     assert list(map(len, planned(128_000, [range(4096)], 64))) == [64] * 64
+
+
+def test_many_threads_do_not_queue_to_rewrite_a_chunk_of_quick_replicas():
+    assert len(planned(2000, [range(4096)], 64)) <= 4
+    assert list(map(len, planned(2000, [range(4096)], 64, plan.UNCHUNKED))) == [64] * 64
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no CPU affinity on this system")
@@ -97,7 +102,7 @@ def test_one_engine_keeps_every_cpu_writing(out, monkeypatch):
 
     def write_together(*arguments):
         four_at_once.wait()
-        write(*arguments)
+        return write(*arguments)
 
     monkeypatch.setattr(Group, "write", write_together)
     run(out, replicas=64, threads=1, record="t")

@@ -77,3 +77,17 @@ def test_flags_are_written_in_batches(out, monkeypatch):
     monkeypatch.setattr(group.Group, "mark", lambda *a, **k: calls.append(a) or mark(*a, **k))
     assert np.size(run(out, replicas=200)[40].replica) == 200
     assert len(calls) == 1
+
+
+def test_much_data_is_flushed_without_waiting_for_the_clock(out, monkeypatch):
+    monkeypatch.setattr(writer, "FLUSH_SECONDS", 1e3)
+    monkeypatch.setattr(writer, "FLUSH_BYTES", 1)
+    mark, save, marked = group.Group.mark, writer.Writer.save, threading.Event()
+
+    def save_and_wait(*arguments):
+        save(*arguments)
+        assert marked.wait(60)
+
+    monkeypatch.setattr(group.Group, "mark", lambda *a, **k: mark(*a, **k) or marked.set())
+    monkeypatch.setattr(writer.Writer, "save", save_and_wait)
+    assert np.size(run(out, replicas=24)[40].replica) == 24
