@@ -39,7 +39,8 @@ def exponents(data: Data, *, corrections: bool = True) -> xr.Dataset:
     names = study.model.exponents if study.axis == "p" else ()
     largest = THEORY_SIZE if names and "counts" in study.arrays else 0
     arrays = {_ARRAYS[name] for name in names}
-    study.prepare(arrays, resample=True, theory_size=largest, at_one_size=["counts"])
+    study.start_reading(arrays, resample=True, theory_size=largest, at_one_size=["counts"])
+    study.finish_reading()
     fits = [fit_exponent(study, name, corrections=corrections) for name in names]
     if not fits:
         return _labelled(_UNFITTED, "", study).expand_dims("exponent").isel(exponent=[])

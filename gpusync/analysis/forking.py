@@ -3,10 +3,12 @@
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from multiprocessing import connection
 from typing import Any, Generic, TypeVar
 
@@ -69,6 +71,7 @@ class Jobs(Generic[Result]):
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         threading.Thread(target=_end_with_parent, daemon=True).start()
+        sender = ThreadPoolExecutor(1)  # so that the work goes on while the parent is busy
         while True:
             with self._taken.get_lock():
                 progress.job, self._taken.value = self._taken.value, self._taken.value + 1
@@ -79,7 +82,7 @@ class Jobs(Generic[Result]):
             except Exception as error:
                 result = error
             self._fractions[progress.job] = 1.0
-            pipe.send((progress.job, result))
+            sender.submit(pipe.send_bytes, pickle.dumps((progress.job, result)))
 
 
 class _Progress(logging.Handler):

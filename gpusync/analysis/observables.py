@@ -1,6 +1,6 @@
 """Means and variances over replicas, each with its error, its theory and its cautions."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -45,7 +45,6 @@ class NotRecordedError(InputError):
     """The data lack the array that this needs."""
 
 
-@usual_errstate
 def summarize(
     data: Data, *, quantities: Iterable[str] | None = None, max_theory_size: int = THEORY_SIZE
 ) -> xr.Dataset:
@@ -56,20 +55,35 @@ def summarize(
     ``_theory``, the infinite-N value or NaN, and ``_caution``, empty when all is well.
     Only the variables that ``quantities`` needs are read. c_s has theory up to ``max_theory_size``.
     """
-    study = as_study(data)
+    return begin_summary(as_study(data), quantities, max_theory_size)()
+
+
+@usual_errstate
+def begin_summary(
+    study: Study, quantities: Iterable[str] | None = None, max_theory_size: int = THEORY_SIZE
+) -> Callable[[], xr.Dataset]:
+    """Other processes read and solve until the result is called for."""
     wanted = _wanted(quantities, study)
     largest = whole_number(max_theory_size, "max_theory_size", 0) * ("c_s" in wanted)
     arrays = {QUANTITIES[name].array for name in wanted}
-    study.prepare(arrays, resample=bool(wanted & _RESAMPLED), theory_size=largest)
+    study.start_reading(arrays, resample=bool(wanted & _RESAMPLED), theory_size=largest)
+    notes = study.notes + (left_out(study) if quantities is None else [])
+    return partial(_summary, study, wanted, largest, notes)
+
+
+@usual_errstate
+def _summary(study: Study, wanted: set[str], largest: int, notes: list[str]) -> xr.Dataset:
+    logs = [study.log_size_theory(run) if wanted & _RESAMPLED else np.nan for run in study.runs]
+    study.finish_reading()
     jobs = [
         partial(
             _summarize_run,
             run,
             wanted,
             study.density_theory(run, largest) if wanted & _BY_SIZE else np.nan,
-            study.log_size_theory(run) if wanted & _RESAMPLED else np.nan,
+            log_size,
         )
-        for run in study.runs
+        for run, log_size in zip(study.runs, logs, strict=True)
     ]
     parts = Jobs("Averaging", jobs, study.workers if wanted & _RESAMPLED else 1).results()
     # Where one N lacks a bin or a snapshot that another has.
@@ -79,7 +93,6 @@ def summarize(
     )
     for name in wanted:
         summary[name].attrs["long_name"] = QUANTITIES[name].meaning
-    notes = study.notes + (left_out(study) if quantities is None else [])
     return summary.assign_attrs(study.attrs, notes="\n".join(notes))
 
 

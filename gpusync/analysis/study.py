@@ -13,6 +13,7 @@ from gpusync.analysis.forking import Jobs
 from gpusync.analysis.one_size import Run
 from gpusync.analysis.pieces import Piece, require_same_law
 from gpusync.analysis.running_moments import Array
+from gpusync.analysis.tally import Tally
 from gpusync.errors import InputError
 from gpusync.theory import solution
 from gpusync.theory.blas import one_thread
@@ -59,6 +60,7 @@ class Study:
         if table is None or not np.isin(every_p[np.isfinite(every_p)], table.grid).all():
             table = DensityTable(self.theory, every_p, self.runs[-1].n, workers)
         self._table = table
+        self._reading: tuple[list[tuple[Run, str]], Jobs[Tally]] | None = None
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -66,7 +68,7 @@ class Study:
         seeds = ",".join(map(str, sorted({seed for seed, _ in streams} - {None})))
         return {**self.model.keywords, "seeds": seeds, "notes": "\n".join(self.notes)}
 
-    def prepare(
+    def start_reading(
         self,
         arrays: Iterable[str],
         *,
@@ -78,6 +80,7 @@ class Study:
 
         Some may be wanted only at the largest N that can be fitted.
         """
+        self.finish_reading()
         wanted = [
             (run, name)
             for name in sorted({*arrays} & self.arrays)
@@ -87,7 +90,14 @@ class Study:
         jobs = [partial(run.moments, name, resample=resample) for run, name in wanted]
         with one_thread():
             self._table.start(theory_size)
-            tallies = Jobs("Reading replicas", jobs, self.workers).results()
+            self._reading = wanted, Jobs("Reading replicas", jobs, self.workers)
+
+    def finish_reading(self) -> None:
+        if self._reading is None:
+            return
+        (wanted, jobs), self._reading = self._reading, None
+        with one_thread():
+            tallies = jobs.results()
         for (run, name), tally in zip(wanted, tallies, strict=True):
             run.tallies[name] = tally
 

@@ -1,5 +1,6 @@
 """From the stores that a command names to what it analyses."""
 
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,10 +22,14 @@ def distinct_paths(stores: list[str]) -> list[Path]:
     return list({path.resolve(): path for path in paths}.values())
 
 
-def pooled(paths: list[Path], *, for_figures: bool = False) -> "Study":
+def pooled(paths: list[Path], *, for_figures: bool = False, at_once: bool = True) -> "Study":
+    """`at_once` begins solving its theory in another process."""
     stores = {path: manifest.require(path) for path in paths}
     siblings.require_alike(stores, but=["seed"])
-    table = _started_table(list(stores.values()), for_figures)
+    table = _table(list(stores.values()), for_figures)
+    if table and at_once:
+        import_module("scipy.integrate")  # once, and not in the forked solver as well
+        table.start(THEORY_SIZE)
 
     # Only now, so that the theory is solved while xarray loads.
     from gpusync.analysis.study import Study
@@ -36,7 +41,7 @@ def pooled(paths: list[Path], *, for_figures: bool = False) -> "Study":
     return study
 
 
-def _started_table(stores: list[manifest.Manifest], for_figures: bool) -> DensityTable | None:
+def _table(stores: list[manifest.Manifest], for_figures: bool) -> DensityTable | None:
     runs = {n: found.settings_for(n) for found in stores for n in found.extents}
     settings = next(iter(runs.values()), None)
     if settings is None or settings.axis != "p" or "counts" not in settings.record:
@@ -44,7 +49,5 @@ def _started_table(stores: list[manifest.Manifest], for_figures: bool) -> Densit
     every_p = np.array([np.array(settings.merges(n)) / n for n in runs])
     drawn = int(np.searchsorted(settings.grid, max(settings.model.usual_p))) + 1
     last_p = every_p[:, :drawn].max() if for_figures else 1.0
-    import_module("scipy.integrate")  # once, and not in the forked solver as well
-    table = DensityTable(solution.of(settings.model), every_p, max(runs), allowed_cpus(), last_p)
-    table.start(THEORY_SIZE)
-    return table
+    known = replace(solution.of(settings.model), is_rough=for_figures)
+    return DensityTable(known, every_p, max(runs), allowed_cpus(), last_p)

@@ -59,11 +59,17 @@ class ExponentialSum:
             terms = [(_decimal(a), _decimal(b), m) for (b, m), a in self.terms.items()]
             values = []
             for fraction in fractions:
-                u = -(1 - Decimal(fraction)).ln()
+                left = 1 - Decimal(fraction)
+                u = -left.ln()
                 values.append(
-                    float(sum(a * (b * u).exp() * (u**m if m else 1) for a, b, m in terms))
+                    float(sum(a * _growth(left, u, b) * (u**m if m else 1) for a, b, m in terms))
                 )
         return values
+
+
+def _growth(left: Decimal, u: Decimal, rate: Decimal) -> Decimal:
+    """e^(rate·u), where e^(−u) is `left`. A whole power is far quicker."""
+    return left**-rate if rate == rate.to_integral_value() and abs(rate) < 1e6 else (rate * u).exp()
 
 
 def _decimal(value: Rational) -> Decimal:

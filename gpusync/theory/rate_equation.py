@@ -30,7 +30,7 @@ _NOISE_FLOOR = 1e-9  # as a fraction of the norm of the weighted coefficients
 
 
 @one_thread()
-def solve(largest: int, p: Array, model: Scrambler) -> Array:
+def solve(largest: int, p: Array, model: Scrambler, is_rough: bool = False) -> Array:
     """c_s for s = 1..largest (columns) at each ascending p in (0, 1) (rows). NaN is noise."""
     from scipy.integrate import solve_ivp
 
@@ -56,8 +56,8 @@ def solve(largest: int, p: Array, model: Scrambler) -> Array:
         start,
         method="DOP853",
         t_eval=times,
-        rtol=1e-10,
-        atol=1e-16 * roughness,
+        rtol=1e-6 if is_rough else 1e-10,
+        atol=(1e-14 if is_rough else 1e-16) * roughness,
     )
     if not solution.success:
         raise InputError(

@@ -22,7 +22,7 @@ class Theory(WithMoments[Scrambler]):
         inner = (grid > 0) & (grid < 1)
         larger = np.zeros(())
         if s.max(initial=1) > 1 and inner.any():
-            solved = rate_equation.solve(int(s.max()), grid[inner], self.model)
+            solved = rate_equation.solve(int(s.max()), grid[inner], self.model, self.is_rough)
             table = np.zeros((grid.size, solved.shape[1]))
             table[inner] = solved
             larger = table[row.reshape(p.shape), s - 1]

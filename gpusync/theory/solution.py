@@ -20,6 +20,7 @@ class Solution(Generic[Solved]):
     """Knows nothing, which is NaN. Its arguments are checked already."""
 
     model: Solved
+    is_rough: bool = False  # four digits will do, as in a figure
 
     solves_every_p_at_once: ClassVar[bool] = False  # so that asking one by one would be slow
 
