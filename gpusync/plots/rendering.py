@@ -1,22 +1,20 @@
 """Turn sheets into files, on several cores."""
 
-import contextlib
 import io
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import xarray as xr
-from fontTools import subset
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from gpusync.analysis.forking import Jobs
 from gpusync.errors import InputError
-from gpusync.plots import files, margins, sheets
+from gpusync.plots import files, margins, sheets, truetype
 
 Plan = Mapping[str, tuple[sheets.Sheet, Sequence[xr.Dataset]]]  # by the stem of its files
 Rendered = tuple[dict[str, bytes], list[str]]  # by format; and why any panel was left out
@@ -56,7 +54,7 @@ def as_files(figure: Figure) -> dict[str, bytes]:
         FigureCanvasAgg(figure)  # one renderer for the layout and the PNG, so text is parsed once
         figure.set_dpi(160)
         figure.set_layout_engine(None)
-        with _quick_truetype():
+        with truetype.embedding():
             if figure.axes:
                 margins.fit(figure)
             for kind, field in files.MARK_FIELDS.items():
@@ -68,22 +66,3 @@ def as_files(figure: Figure) -> dict[str, bytes]:
             raise
         raise InputError(f"LaTeX failed ({str(error).splitlines()[0]}). {_NO_TEX}") from None
     return contents
-
-
-@contextlib.contextmanager
-def _quick_truetype() -> Iterator[None]:
-    """Journals refuse Type 3 fonts. TrueType is slow to embed, for tables that no PDF reads."""
-    load_font = subset.load_font
-
-    def without_layout_tables(*arguments: Any, **options: Any) -> Any:
-        font = load_font(*arguments, **options)
-        for table in {"GSUB", "GPOS", "GDEF", "MATH", "kern"}.intersection(font.keys()):
-            del font[table]
-        return font
-
-    subset.load_font = without_layout_tables
-    try:
-        with matplotlib.rc_context({"pdf.fonttype": 42}):
-            yield
-    finally:
-        subset.load_font = load_font

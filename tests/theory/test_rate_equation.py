@@ -81,3 +81,10 @@ def test_p_may_repeat_and_come_in_any_order():
     a, b, c = theory.cluster_density(2, [0.5, 0.1, 0.5])
     assert (a, b) == pytest.approx((0.0639355134, 0.0312043763))
     assert a == c
+
+
+@pytest.mark.parametrize(("coupling", "window"), [(1, "size"), (0.1, "size"), (3, "fixed")])
+def test_the_rough_solution_for_figures_has_four_digits_and_the_same_range(coupling, window):
+    model, p = Scrambler(coupling=coupling, window=window), np.array([0.05, 0.7, 0.99])
+    rough, exact = (rate_equation.solve(100, p, model, is_rough) for is_rough in (True, False))
+    np.testing.assert_allclose(rough, exact, rtol=1e-4)
