@@ -18,7 +18,7 @@ from gpusync.theory import solution
 
 _log = logging.getLogger(__name__)
 
-_READ_VALUES = 2**21
+_BLOCKS_A_READ = 16
 _BLOCK_VALUES = 2**17  # as float64, these fit in the processor's cache
 _ROUNDING = 1e-12
 
@@ -111,8 +111,9 @@ class Run:
             order = [variable.dims.index(axis) for axis in (along, self.axis, *INNER_AXES[name])]
             width = max(1, variable.size // max(1, mask.size))
             chunk = variable.encoding.get("preferred_chunks", {}).get(along, 1)
-            read = chunk * max(1, _READ_VALUES // (chunk * width))
-            step = math.ceil(_BLOCK_VALUES / width)
+            # Powers of two, like a store's chunks, so that those do not change how sums round.
+            step = 2 ** max(0, round(math.log2(_BLOCK_VALUES / width)))
+            read = chunk * max(1, step * _BLOCKS_A_READ // chunk)
             for start in range(0, mask.size, read):
                 used = mask[start : start + read]
                 _log.debug(f"Reading N = {self.n}", extra={"done": start / mask.size})

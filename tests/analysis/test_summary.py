@@ -48,9 +48,19 @@ def test_theory_is_taken_at_the_exact_merge_count_and_over_the_whole_bin(data):
 
 def test_the_block_size_and_the_order_of_dimensions_change_nothing(data, monkeypatch):
     whole = summarize(data)
-    monkeypatch.setattr(one_size, "_READ_VALUES", 50)
+    monkeypatch.setattr(one_size, "_BLOCKS_A_READ", 2)
     monkeypatch.setattr(one_size, "_BLOCK_VALUES", 30)
     xr.testing.assert_allclose(summarize(data.transpose("bin", "k", "p", "replica")), whole)
+
+
+@pytest.mark.parametrize("chunk", [2, 16, 128])
+def test_the_length_of_a_stores_chunks_changes_no_bit(data, chunk, monkeypatch):
+    monkeypatch.setattr(one_size, "_BLOCKS_A_READ", 2)
+    monkeypatch.setattr(one_size, "_BLOCK_VALUES", 3000)
+    chunked = data.copy()
+    for variable in chunked.data_vars.values():
+        variable.encoding["preferred_chunks"] = {"replica": chunk}
+    xr.testing.assert_identical(summarize(chunked), summarize(data))
 
 
 def test_unfinished_rows_are_left_out_with_a_note(data):
