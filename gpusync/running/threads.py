@@ -31,8 +31,10 @@ def execute(
 ) -> None:
     """Return when all is saved. On an error or Ctrl-C, finish the writes under way and raise."""
     stop, taking, errors = threading.Event(), threading.Lock(), []
-    # Few engines with small batches need several on their way to the store, to use every CPU.
-    most_ahead = math.ceil(machine.allowed_cpus() / len(engines))
+    # Few engines with small batches need several on their way to the store, to use every CPU,
+    # and a spare one, so that no CPU waits for an engine's thread to wake.
+    cpus = machine.allowed_cpus()
+    most_ahead = math.ceil(cpus / len(engines)) + (cpus > len(engines))
     savers = ThreadPoolExecutor(len(engines) * most_ahead, "gpusync-save")
 
     def tick(n: int, merges: int) -> None:

@@ -93,6 +93,8 @@ class ChunkedArray:
         if len(values) < self.layout.chunk:
             whole = np.full(self.layout.chunk_shape, self.layout.fill_value, self.layout.dtype)
             whole[: len(values)] = values
+        # Once it has freed a larger block, glibc stops mapping new pages for Blosc's every output.
+        np.empty(whole.nbytes + 2**12, np.uint8)
         packed = _CODEC.encode(whole)
         self._replace(self.chunk_file(index), packed, _checksum(packed))
         return len(packed)
