@@ -20,6 +20,8 @@ from gpusync.store.manifest import METADATA
 blosc.use_threads = False  # as zarr sets it: our threads each compress a chunk of their own
 _BLOSC = {"cname": "lz4", "clevel": 1, "blocksize": 2**16}
 _CODEC = Blosc(**_BLOSC, shuffle=Blosc.SHUFFLE)
+# Once it has freed this, glibc reuses memory for Blosc's smaller outputs, and maps no new pages.
+np.empty(2**23, np.uint8)
 
 
 class ChunkedArray:
@@ -93,8 +95,6 @@ class ChunkedArray:
         if len(values) < self.layout.chunk:
             whole = np.full(self.layout.chunk_shape, self.layout.fill_value, self.layout.dtype)
             whole[: len(values)] = values
-        # Once it has freed a larger block, glibc stops mapping new pages for Blosc's every output.
-        np.empty(whole.nbytes + 2**12, np.uint8)
         packed = _CODEC.encode(whole)
         self._replace(self.chunk_file(index), packed, _checksum(packed))
         return len(packed)
