@@ -16,6 +16,7 @@ class Layer:
     first: int  # the index of its first colour
     end: int
     labels: list[tuple[int, str]] = field(default_factory=list)  # by place in `ax.containers`
+    title: list[str] = field(default_factory=list)  # the lines that head its legend
 
 
 _layers: WeakKeyDictionary[Axes, list[Layer]] = WeakKeyDictionary()
@@ -49,6 +50,14 @@ def note_label(ax: Axes, label: str) -> None:
     """Of the series that was drawn last."""
     if not label.startswith("_"):
         _layers[ax][-1].labels.append((len(ax.containers) - 1, label))
+
+
+def shared_title(ax: Axes, title: str | None) -> str | None:
+    """The lines of the last set's title that are true of every set."""
+    if not (layers := _layers.get(ax)):
+        return title
+    lines = layers[-1].title = (title or "").splitlines()
+    return "\n".join(line for line in lines if all(line in one.title for one in layers)) or None
 
 
 def relabel(ax: Axes) -> None:

@@ -71,7 +71,10 @@ def draw(sheet: Sheet, summaries: Sequence[xr.Dataset]) -> tuple[Figure, list[st
             ax.remove()
         elif not is_one:
             rows = len(ax.get_legend_handles_labels()[0])
-            style.add_legend(ax, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + rows // 22)
+            title = legend.get_title().get_text() if (legend := ax.get_legend()) else None
+            style.add_legend(
+                ax, title=title, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + rows // 22
+            )
     count = len(figure.axes)
     if is_one:
         figure.set_size_inches(4.8 * count if count > 1 else 5.8, 4.2)

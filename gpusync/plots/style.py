@@ -114,9 +114,9 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None, **legen
         ax.xaxis.set_major_formatter("{x:,g}")
         ax.xaxis.set_minor_formatter(NullFormatter())
     layers.relabel(ax)
-    if layers.count(ax) > 1:  # the labels have grown, and the title is true of only one set
-        title, legend = None, {"fontsize": "x-small"}
-    add_legend(ax, title=title, **legend)
+    if layers.count(ax) > 1:  # the labels have grown
+        legend = {"fontsize": "x-small"}
+    add_legend(ax, title=layers.shared_title(ax, title), **legend)
     return ax
 
 

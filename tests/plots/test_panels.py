@@ -8,7 +8,7 @@ from support.synthetic import dataset
 
 from gpusync import analysis, plots, theory
 from gpusync.errors import InputError
-from gpusync.plots import log_ticks
+from gpusync.plots import log_ticks, sheets
 
 OWN_TESTS = "giant_limit", "vs_time", "spread_vs_n", "effective_sigma"
 PANELS = [name for name in plots.__all__ if name not in OWN_TESTS]
@@ -133,6 +133,14 @@ def test_two_sets_on_one_axes_are_told_apart(ax, change, names):
     assert first.get_marker() != second.get_marker()
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
     assert labels[-2:] == [f"$N$ = 100, {name}" for name in names]
+
+
+@pytest.mark.parametrize(("n", "common"), [(100, "$N$ = 100\n"), (200, "")])
+def test_a_legend_of_two_sets_keeps_what_is_true_of_both(n, common):
+    runs = simulate(100, 8), simulate(n, 8, coupling=2)
+    summaries = [analysis.summarize(run, quantities=["moment"]) for run in runs]
+    figure, _ = sheets.draw([plots.moments], summaries)
+    assert figure.axes[0].get_legend().get_title().get_text() == f"{common}open: $N$ too small"
 
 
 @pytest.mark.parametrize("name", PANELS)
