@@ -100,8 +100,6 @@ def main() -> None:
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, _on_signal)
     gc.set_threshold(100_000)  # importing makes objects that all live on
-    if sys.argv[1:2] in (["analyze"], ["plot"]):  # xarray would import these, for most of a second
-        sys.modules.update(dict.fromkeys(("dask", "cupy")))  # type: ignore[arg-type]
     status = run_command(sys.argv[1:])
     if status and threading.active_count() > 1:
         os._exit(status)  # a normal exit would wait for a thread, or tear LLVM down under it
