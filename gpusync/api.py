@@ -17,11 +17,10 @@ from gpusync.request.settings import (
     MAX_COUNT,
     make_settings,
 )
-from gpusync.running.into_memory import in_memory
-from gpusync.running.into_store import fill_store
 from gpusync.running.progress import reporting
-from gpusync.store.ensemble_reader import Ensemble
+from gpusync.running.run import fill_store, in_memory
 from gpusync.store.merging import merge
+from gpusync.store.reader import Ensemble
 
 
 def simulate(

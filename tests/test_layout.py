@@ -10,7 +10,7 @@ import gpusync
 from gpusync import models
 
 PACKAGE = Path(gpusync.__file__).parent
-FACE = {"__init__", "__main__", "_version", "errors", "api"}
+FACE = {"__init__", "__main__", "_version", "errors", "durable", "api"}
 SIMULATING = ["models", "request", "engines", "store", "running", "api", "cli"]
 ANALYSING = ["models", "theory", "analysis", "plots", "reproduce", "cli"]
 ONLY_IN = {
@@ -42,7 +42,7 @@ def test_only_the_public_face_lies_at_the_top():
 
 @pytest.mark.parametrize("part", dict.fromkeys(SIMULATING + ANALYSING))
 def test_imports_follow_the_order_of_the_folders(part):
-    allowed = {"errors", "_version"}
+    allowed = {"errors", "_version", "durable"}
     for order in SIMULATING, ANALYSING:
         allowed.update(order[: order.index(part) + 1] if part in order else [])
     for library, *names in imports_of(part):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gpusync.analysis.critical import exponents, fit_exponent
-    from gpusync.analysis.observables import summarize
+    from gpusync.analysis.summary import summarize
     from gpusync.analysis.synchrony import synchrony_time
 
 __all__ = ["exponents", "fit_exponent", "summarize", "synchrony_time"]
@@ -13,7 +13,7 @@ __all__ = ["exponents", "fit_exponent", "summarize", "synchrony_time"]
 _HOMES = {
     "exponents": "critical",
     "fit_exponent": "critical",
-    "summarize": "observables",
+    "summarize": "summary",
     "synchrony_time": "synchrony",
 }
 

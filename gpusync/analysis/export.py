@@ -8,8 +8,8 @@ import xarray as xr
 
 from gpusync.analysis import cautions, critical, fitting
 from gpusync.analysis.formatting import as_csv, finite_or_none
-from gpusync.analysis.observables import QUANTITIES, left_out, summarize
 from gpusync.analysis.study import Study
+from gpusync.analysis.summary import QUANTITIES, left_out, summarize
 from gpusync.analysis.synchrony import synchronized, synchrony_time
 
 Record = dict[str, Any]

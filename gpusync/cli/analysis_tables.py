@@ -10,8 +10,8 @@ from gpusync.analysis import cautions
 from gpusync.analysis.critical import exponents
 from gpusync.analysis.export import MEANINGS
 from gpusync.analysis.formatting import aligned, fit_window, number, with_error
-from gpusync.analysis.observables import QUANTITIES, left_out, summarize
 from gpusync.analysis.study import Study
+from gpusync.analysis.summary import QUANTITIES, left_out, summarize
 from gpusync.analysis.synchrony import synchronized, synchrony_time
 from gpusync.cli.short_tables import OFF, OFF_MEANING, few_snapshots, mark_of
 

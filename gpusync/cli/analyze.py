@@ -31,7 +31,7 @@ def analyze(
     with reporting(not quiet):
         study = studies.pooled(studies.distinct_paths(stores))
         from gpusync.analysis import export
-        from gpusync.analysis.observables import left_out
+        from gpusync.analysis.summary import left_out
         from gpusync.cli import analysis_tables
 
         if json or csv:

@@ -13,8 +13,7 @@ from gpusync.cli.short_tables import OFF, OFF_MEANING, few_snapshots, mark_of
 from gpusync.request import ranges
 from gpusync.request.settings import Settings
 from gpusync.store import manifest
-from gpusync.store.finished import finished_of
-from gpusync.store.group import Group
+from gpusync.store.group import Group, finished_of
 from gpusync.theory import solution, validity
 
 _TOO_SMALL = "n/a"

@@ -100,7 +100,7 @@ def ensemble(
 
     from gpusync.cli.closing_table import closing_table
     from gpusync.request.paths import as_path
-    from gpusync.running.into_store import fill_store
+    from gpusync.running.run import fill_store
     from gpusync.store import manifest
 
     path = as_path(out, "--out")

@@ -13,7 +13,7 @@ def info(
 ) -> None:
     """Show a store's settings, its provenance, and the replicas done for each N."""
     from gpusync.request.paths import as_path
-    from gpusync.store import contents
+    from gpusync.store import reader
 
     path = as_path(store, "STORE")
-    print(json.dumps(contents.facts_of(path), indent=2) if as_json else contents.as_text(path))
+    print(json.dumps(reader.facts_of(path), indent=2) if as_json else reader.as_text(path))

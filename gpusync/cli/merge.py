@@ -15,9 +15,9 @@ def merge(
     """Join stores of the same settings and seed: the parts of a run, or different N."""
     from gpusync.request.paths import as_path
     from gpusync.running.progress import reporting
-    from gpusync.store import contents, merging
+    from gpusync.store import merging, reader
 
     with reporting(not quiet):
         merging.merge([as_path(store, "STORE") for store in stores], path := as_path(out, "--out"))
-    for n, size in contents.facts_of(path)["replicas"].items():
+    for n, size in reader.facts_of(path)["replicas"].items():
         print(f"N = {n}: {size['done']} of {size['requested']} replicas")

@@ -34,7 +34,7 @@ def plot(
 
 
 def _draw(opened: dict[Path, Any], folder: Path) -> tuple[list[Path], list[str]]:
-    from gpusync.analysis.observables import begin_summary, summarize
+    from gpusync.analysis.summary import begin_summary, summarize
     from gpusync.engines.machine import allowed_cpus
 
     first, *others = opened

@@ -10,7 +10,7 @@ import numpy as np
 from gpusync.analysis.density_table import THEORY_SIZE, DensityTable
 from gpusync.engines.machine import allowed_cpus
 from gpusync.request.paths import as_path
-from gpusync.store import manifest, siblings
+from gpusync.store import compatibility, manifest
 from gpusync.theory import solution
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def distinct_paths(stores: list[str]) -> list[Path]:
 def pooled(paths: list[Path], *, for_figures: bool = False, at_once: bool = True) -> "Study":
     """`at_once` begins solving its theory in another process."""
     stores = {path: manifest.require(path) for path in paths}
-    siblings.require_alike(stores, but=["seed"])
+    compatibility.require_alike(stores, but=["seed"])
     table = _table(list(stores.values()), for_figures)
     if table and at_once:
         import_module("scipy.integrate")  # once, and not in the forked solver as well
@@ -33,11 +33,11 @@ def pooled(paths: list[Path], *, for_figures: bool = False, at_once: bool = True
 
     # Only now, so that the theory is solved while xarray loads.
     from gpusync.analysis.study import Study
-    from gpusync.store.ensemble_reader import Ensemble
+    from gpusync.store.reader import Ensemble
 
     study = Study([Ensemble(path) for path in paths], allowed_cpus(), table)
     if len(paths) > 1:
-        study.notes += siblings.gaps(stores)
+        study.notes += compatibility.gaps(stores)
     return study
 
 

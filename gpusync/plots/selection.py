@@ -9,9 +9,9 @@ import xarray as xr
 
 from gpusync import models, theory
 from gpusync.analysis import summarize
-from gpusync.analysis.observables import QUANTITIES
 from gpusync.analysis.power_laws import snapshot
 from gpusync.analysis.study import Data, as_study
+from gpusync.analysis.summary import QUANTITIES
 from gpusync.errors import InputError
 from gpusync.models.description import Model
 from gpusync.theory.checks import fractions

@@ -6,11 +6,10 @@ from pathlib import Path
 
 from gpusync.request import ranges
 from gpusync.request.placement import Placement
-from gpusync.running.into_store import compute_into
 from gpusync.running.progress import reporting
-from gpusync.running.runners import runner_for
+from gpusync.running.run import compute_into, runner_for
 from gpusync.running.spot_check import spot_check
-from gpusync.store import claim, manifest
+from gpusync.store import locking, manifest
 from gpusync.store.damage import ForeignError
 from gpusync.store.faults import faults
 from gpusync.store.group import Group
@@ -20,7 +19,7 @@ from gpusync.store.writer import Writer, write_errors
 def repair_store(path: Path, placement: Placement, shown: bool) -> int:
     """Returns how many replicas were computed again. Those never finished stay unfinished."""
     manifest.require(path)
-    with reporting(shown), claim.claim(path) as token:
+    with reporting(shown), locking.claim(path) as token:
         writer = Writer(path, manifest.require(path))
         opened = [Group(path, writer.manifest, n) for n in writer.manifest.extents]
         for group in opened:

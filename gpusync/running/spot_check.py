@@ -11,8 +11,7 @@ from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import ranges
 from gpusync.request.settings import Settings
 from gpusync.store.faults import Fault
-from gpusync.store.finished import finished_of
-from gpusync.store.group import Group
+from gpusync.store.group import Group, finished_of
 from gpusync.store.manifest import Manifest
 
 _MOST_PLACES = 8

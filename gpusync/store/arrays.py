@@ -12,7 +12,7 @@ import google_crc32c
 import numpy as np
 from numcodecs import Blosc, blosc
 
-from gpusync.store import durable
+from gpusync import durable
 from gpusync.store.damage import DamageError, ForeignError
 from gpusync.store.layout import ArrayLayout
 from gpusync.store.manifest import METADATA

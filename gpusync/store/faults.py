@@ -8,8 +8,7 @@ from gpusync.engines.records import POOLED
 from gpusync.request import ranges
 from gpusync.store import laws
 from gpusync.store.damage import DamageError
-from gpusync.store.finished import finished_of
-from gpusync.store.group import Group
+from gpusync.store.group import Group, finished_of
 
 _log = logging.getLogger(__name__)
 

@@ -1,18 +1,21 @@
-"""The replicas of one N."""
+"""The replicas of one N, and which of them a reader may use."""
 
 import contextlib
 import json
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
+from gpusync import durable
 from gpusync.engines import records
+from gpusync.engines.records import POOLED
 from gpusync.models.description import flag_of
 from gpusync.request import ranges
-from gpusync.store import durable, layout
+from gpusync.store import layout
 from gpusync.store.arrays import ChunkedArray
 from gpusync.store.damage import DamageError, ForeignError
 from gpusync.store.manifest import METADATA, Manifest, write_group
@@ -163,3 +166,54 @@ class Group:
             index = lost.start // layout.DONE_CHUNK
             self.done.write_chunk(index, self.done.blank_chunk(index))
         self.sync()
+
+
+@dataclass(frozen=True)
+class Finished:
+    """Without pooling, the finished replicas are those that `done` marks.
+
+    A block's sums always cover its first replicas, and are written before their flags. So a short
+    block may hold more than the flags say, after a kill or while a run extends it. Its number of
+    clusters tells how many, since each replica adds at least one.
+    """
+
+    replicas: list[range]
+    # The sums of the blocks that are not full, as they were when `replicas` was true.
+    short_blocks: dict[int, np.ndarray]
+
+    def sums(self, group: Group, blocks: range) -> np.ndarray:
+        values = group.rows(POOLED, blocks)
+        for block, sums in self.short_blocks.items():
+            if block in blocks:
+                values[block - blocks.start] = sums
+        return values
+
+
+def finished_of(group: Group, flagged: list[range] | None = None) -> Finished:
+    pool, flagged = group.settings.pool, group.flagged() if flagged is None else flagged
+    if pool is None:
+        return Finished(flagged, {})
+    replicas, short_blocks = [], {}
+    for part in flagged:
+        start, stop = -(-part.start // pool) * pool, part.stop
+        if start < stop and stop % pool:
+            block = stop // pool
+            short_blocks[block] = group.rows(POOLED, range(block, block + 1))[0].copy()
+            stop = _end_of_sums(group, block, int(short_blocks[block][0].sum()), stop)
+        replicas.append(range(start, stop))
+    return Finished(ranges.joined(replicas), short_blocks)
+
+
+def _end_of_sums(group: Group, block: int, clusters: int, flagged_end: int) -> int:
+    pool = group.fields[POOLED].span
+    stop, end = block * pool, min((block + 1) * pool, group.extent.replicas)
+    for _, part in ranges.by_chunk([range(stop, end)], group.extent.chunk):
+        if clusters > 0:
+            running = np.cumsum(group.n - group.merges_of(part)[:, 0])
+            taken = min(len(part), int(np.searchsorted(running, clusters)) + 1)
+            clusters, stop = clusters - int(running[taken - 1]), stop + taken
+    if clusters or stop < flagged_end:
+        array = group.arrays[POOLED]
+        file = array.chunk_file(block // array.layout.chunk)
+        raise array.damage(file, f"does not hold the finished replicas of block {block}")
+    return stop

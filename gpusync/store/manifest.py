@@ -7,13 +7,13 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gpusync import durable
 from gpusync.errors import GpusyncWarning, InputError, StoreError
 from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import ranges
 from gpusync.request.parts import Part, edges
 from gpusync.request.paths import why_no_store
 from gpusync.request.settings import Settings, make_settings
-from gpusync.store import durable
 from gpusync.store.layout import FORMATS, Extent, format_of, group_name
 
 METADATA = "zarr.json"

@@ -15,11 +15,10 @@ from gpusync.engines.records import POOLED, Records
 from gpusync.errors import GpusyncWarning, InputError, StoreError
 from gpusync.request import ranges
 from gpusync.request.settings import make_settings
-from gpusync.store import claim, laws, manifest, siblings
-from gpusync.store.continuing import extents_for
+from gpusync.store import compatibility, laws, locking, manifest
+from gpusync.store.compatibility import extents_for
 from gpusync.store.faults import of_laws
-from gpusync.store.finished import Finished, finished_of
-from gpusync.store.group import Group
+from gpusync.store.group import Finished, Group, finished_of
 from gpusync.store.layout import Extent
 from gpusync.store.manifest import Manifest
 from gpusync.store.writer import Writer
@@ -35,9 +34,9 @@ class _Piece(NamedTuple):
 
 def merge(paths: Sequence[Path], out: Path) -> None:
     inputs = _opened(paths, out)
-    siblings.require_alike(inputs)
-    claim.inspect(out)  # before the lock, which is a file in there
-    with claim.claim(out):
+    compatibility.require_alike(inputs)
+    locking.inspect(out)  # before the lock, which is a file in there
+    with locking.claim(out):
         merged = _manifest_for(out, inputs)
         sources = [
             Group(p, found, n).checked() for p, found in inputs.items() for n in found.extents
@@ -56,7 +55,7 @@ def merge(paths: Sequence[Path], out: Path) -> None:
                 for count in _copy(plan, writer, n):
                     copied += count
                     _log.debug("Merging", extra={"done": copied / total})
-    if gaps := list(siblings.gaps(inputs | {out: merged})):
+    if gaps := list(compatibility.gaps(inputs | {out: merged})):
         mend = f"`gpusync ensemble` on {str(out)!r}, without --part, computes what is lacking."
         warnings.warn(" ".join([*gaps, mend]), GpusyncWarning, stacklevel=3)
 
@@ -70,7 +69,7 @@ def _opened(paths: Sequence[Path], out: Path) -> dict[Path, Manifest]:
                 f"--out would change the input {str(path)!r}. Choose another, or leave that input "
                 "out: a merge keeps what its --out already holds."
             )
-        if not os.path.lexists(path) or claim.is_vacant(path):
+        if not os.path.lexists(path) or locking.is_vacant(path):
             absent.append(path)
         else:
             inputs[path] = manifest.require(path)
@@ -84,14 +83,14 @@ def _opened(paths: Sequence[Path], out: Path) -> dict[Path, Manifest]:
 
 
 def _manifest_for(out: Path, inputs: dict[Path, Manifest]) -> Manifest:
-    merged = claim.inspect(out)
+    merged = locking.inspect(out)
     if merged is None:
         # Their grids may differ by rounding. That with the shortest decimals is the one meant.
         texts = [json.dumps(found.settings) for found in inputs.values()]
         merged = Manifest(json.loads(min(texts, key=lambda text: (len(text), text))))
     elif merged.share:
         raise InputError(f"{str(out)!r} holds part {merged.share.part}. Choose another --out.")
-    siblings.require_alike(inputs | {out: merged})
+    compatibility.require_alike(inputs | {out: merged})
     for n in merged.extents:
         Group(out, merged, n).checked()
     runs: dict[str, Any] = {

@@ -7,8 +7,7 @@ import numpy as np
 
 from gpusync.engines.records import POOLED
 from gpusync.request import ranges
-from gpusync.store.finished import finished_of
-from gpusync.store.group import Group
+from gpusync.store.group import Group, finished_of
 
 
 class Pooling:

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from gpusync.durable import PARTIAL_FILE
 from gpusync.engines import machine
 from gpusync.engines.records import POOLED, Records
 from gpusync.errors import StoreError
 from gpusync.request import ranges
 from gpusync.store import layout
-from gpusync.store.durable import PARTIAL_FILE
 from gpusync.store.group import Group
 from gpusync.store.manifest import Manifest, commit
 from gpusync.store.pooling import Pooling

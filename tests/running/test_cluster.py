@@ -15,7 +15,7 @@ from gpusync.request import ranges
 from gpusync.running.cluster import client as client_side
 from gpusync.running.cluster import worker
 from gpusync.running.cluster.tasks import Backlog
-from gpusync.store import claim, manifest
+from gpusync.store import locking, manifest
 from gpusync.store.group import Group
 
 # Dask leaves sockets to the garbage collector.
@@ -103,9 +103,9 @@ def request_for(out, token, backend):
 def test_a_task_that_outlives_its_run_writes_nothing(out):
     run(out)
     (out / "N40/t/c/0/0").unlink()
-    with claim.claim(out) as token:
+    with locking.claim(out) as token:
         request = request_for(out, token, "cpu")
-    with claim.claim(out), pytest.raises(gpusync.BackendError):
+    with locking.claim(out), pytest.raises(gpusync.BackendError):
         worker.fill_chunks(request, 40, [(0, 20)])
     assert not (out / "N40/t/c/0/0").exists()
 
@@ -113,7 +113,7 @@ def test_a_task_that_outlives_its_run_writes_nothing(out):
 def test_a_worker_uses_its_gpu(stand_in, out):
     run(out)
     (out / "N40/t/c/0/0").unlink()
-    with claim.claim(out) as token:
+    with locking.claim(out) as token:
         request = request_for(out, token, "cuda")
         backend, _, batch = worker.report(request)["crews"][40]
         assert (backend, batch) == ("cuda", 512)

@@ -10,7 +10,7 @@ import pytest
 from support.runs import assert_true_to_seed, finished_count, run, start, wait_until
 
 import gpusync
-from gpusync.store import lock
+from gpusync.store import locking
 
 N = 4000
 JOB = "ensemble", "--n", N, "--p", "0.5,1", "--seed", 3, "--backend", "cpu", "--threads", 2
@@ -76,11 +76,11 @@ def test_ctrl_c_stops_inside_one_huge_replica(out, started):
 def test_a_killed_run_no_longer_holds_its_lock(out, started):
     process = started(*JOB, "--replicas", ENDLESS, "--out", out)
     wait_until(lambda: finished_count(out, N))
-    token = (out / lock.LOCK_FILE).read_text()
-    assert lock.is_held_by(out, token)
+    token = (out / locking.LOCK_FILE).read_text()
+    assert locking.is_held_by(out, token)
     process.kill()
     process.wait()
-    assert not lock.is_held_by(out, token)
+    assert not locking.is_held_by(out, token)
 
 
 @pytest.mark.parametrize("command", ["theory", "analyze"])

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from support.runs import assert_true_to_seed, files_of, run
 
 import gpusync
-from gpusync.store import claim, lock
+from gpusync.store import locking
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
 
@@ -130,11 +130,11 @@ def test_replicas_are_traced_to_their_stream_version(out, cli, monkeypatch):
 def test_a_second_writer_is_refused_under_any_name(out, tmp_path):
     run(out)
     (tmp_path / "alias").symlink_to(out)
-    with claim.claim(out):
+    with locking.claim(out):
         for path in out, tmp_path / "alias":
             with pytest.raises(gpusync.InputError, match="Another run is writing"):
                 run(path, overwrite=True)
-        assert (out / lock.LOCK_FILE).exists()
+        assert (out / locking.LOCK_FILE).exists()
     assert_true_to_seed(out, {40: 20})
 
 

@@ -19,7 +19,7 @@ from gpusync.request.placement import Placement
 from gpusync.request.settings import make_settings
 from gpusync.running import choice, feasibility
 from gpusync.running.plan import Crew
-from gpusync.store import lock, manifest
+from gpusync.store import locking, manifest
 from gpusync.store.group import Group
 from gpusync.store.writer import write_errors
 
@@ -38,7 +38,7 @@ def report(request: dict[str, Any], dask_worker: Any = None) -> dict[str, Any]:
         feasibility.check_memory(crew, [range(crew.chunk)])
     return {
         "crews": {n: (crew.backend, crew.device, crew.length) for n, crew in crews.items()},
-        "sees_lock": lock.is_held_by(Path(request["store"]), request["token"]),
+        "sees_lock": locking.is_held_by(Path(request["store"]), request["token"]),
     }
 
 
@@ -95,7 +95,7 @@ def _choose(request: dict[str, Any], threads: int) -> dict[int, Crew]:
 
 def _require_live_run(request: dict[str, Any]) -> None:
     """The token goes with the client's lock, so a task that outlives its run writes nothing."""
-    is_live = lock.is_held_by if request["sees_lock"] else lock.bears_token
+    is_live = locking.is_held_by if request["sees_lock"] else locking.bears_token
     if not is_live(Path(request["store"]), request["token"]):
         raise BackendError(
             f"it does not see this run's store at {request['store']!r}. "

@@ -1,17 +1,20 @@
-"""Whether a request goes on with the run that a store holds. Nothing is written."""
+"""Whether a request or several stores are of one run, and what the stores lack between them."""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gpusync.errors import InputError
 from gpusync.models.description import flag_of
+from gpusync.request import ranges
 from gpusync.request.parsing import ROUNDING
-from gpusync.request.parts import Part
+from gpusync.request.parts import Part, edges
 from gpusync.request.settings import Settings, merge_counts
 from gpusync.store import layout
+from gpusync.store.group import Group, finished_of
 from gpusync.store.manifest import Manifest, Share, holds_replicas
 
 
@@ -102,3 +105,59 @@ def _shown(name: str, value: Any) -> str:
     if isinstance(value, list):
         return ",".join(value) if name == "record" else "given"
     return "not given" if value is None else str(value)
+
+
+_MOST_NAMED = 20
+
+
+def require_alike(stores: Mapping[Path, Manifest], but: Collection[str] = ()) -> None:
+    (first, ours), *others = stores.items()
+    sizes = {n for found in stores.values() for n in found.extents}
+    for path, theirs in others:
+        excused = {name: ours.settings[name] for name in but}
+        if differences := differences_of(theirs.settings | excused, ours.settings, sizes):
+            raise InputError(
+                f"{str(path)!r} (there) and {str(first)!r} (here) hold runs with other settings: "
+                f"{'; '.join(differences)}. Leave one of them out."
+            )
+
+
+def finished_in(stores: Mapping[Path, Manifest]) -> dict[tuple[Path, int], list[range]]:
+    return {
+        (path, n): finished_of(Group(path, found, n).checked()).replicas
+        for path, found in stores.items()
+        for n in found.extents
+    }
+
+
+def gaps(stores: Mapping[Path, Manifest]) -> Iterator[str]:
+    """A sentence for each store that is unfinished, and for the parts that are not among them."""
+    held: dict[tuple[int, int], list[range]] = defaultdict(list)  # by seed and N
+    for (path, n), finished in finished_in(stores).items():
+        key = stores[path].settings["seed"], n
+        held[key] = ranges.joined(held[key] + finished)
+    splits = defaultdict(set)
+    for path, found in stores.items():
+        seed, share = found.settings["seed"], found.share
+        lacking = (ranges.without([found.wanted(n)], held[seed, n]) for n in found.extents)
+        if count := sum(map(ranges.count, lacking)):
+            name = f"Part {share.part}, {str(path)!r}," if share else repr(str(path))
+            yield f"{name} is unfinished: it lacks {count:,} replica{'s' * (count > 1)}."
+        if share:
+            request = tuple(share.own), share.replicas, found.settings.get("pool"), share.part.count
+            splits[seed, request].add(share.part.index)
+    for (seed, request), present in splits.items():
+        all_edges, count = edges(*request), request[-1]
+        missing = [
+            f"{index}/{count}"
+            for index in range(1, count + 1)
+            if index not in present
+            and any(
+                ranges.without([range(*its_edges[index - 1 : index + 1])], held[seed, n])
+                for n, its_edges in all_edges.items()
+            )
+        ]
+        if missing:
+            more = f" and {len(missing) - _MOST_NAMED:,} more" * (len(missing) > _MOST_NAMED)
+            named = ", ".join(missing[:_MOST_NAMED]) + more
+            yield f"Parts {named} are missing." if missing[1:] else f"Part {named} is missing."

@@ -1,26 +1,65 @@
-"""Start, continue or extend the ensemble in a store."""
+"""A whole run, into a store or into memory."""
 
 import contextlib
 import logging
+import math
+import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, Protocol
 
+import numpy as np
+import xarray as xr
+
+from gpusync.engines import records
 from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import ranges
 from gpusync.request.parts import Part
 from gpusync.request.placement import Placement
 from gpusync.request.settings import Settings, make_settings
 from gpusync.running import feasibility
-from gpusync.running.plan import Pending
-from gpusync.running.progress import progress_of, reporting
-from gpusync.running.runners import Runner, runner_for
-from gpusync.store import claim, layout
-from gpusync.store.continuing import extents_for, manifest_for
-from gpusync.store.finished import finished_of
-from gpusync.store.group import Group
+from gpusync.running.local import LocalRunner
+from gpusync.running.plan import UNCHUNKED, Pending
+from gpusync.running.progress import Progress, progress_of, reporting
+from gpusync.store import layout, locking
+from gpusync.store.compatibility import extents_for, manifest_for
+from gpusync.store.group import Group, finished_of
+from gpusync.store.labels import labelled, public_dtype
 from gpusync.store.manifest import Manifest
 from gpusync.store.writer import Writer
+
+
+class Runner(Protocol):
+    """Making one raises if the work cannot be done."""
+
+    description: str
+
+    def provenance(self) -> list[dict[str, Any]]: ...
+
+    def fill(self, writer: Writer, progress: Progress) -> None: ...
+
+
+@contextlib.contextmanager
+def runner_for(
+    settings: Settings,
+    placement: Placement,
+    pending: Pending,
+    chunks: dict[int, int],
+    store: Path,
+    token: str,
+) -> Iterator[Runner]:
+    """The store is locked, but not yet changed."""
+    if placement.cluster is None:
+        yield LocalRunner(settings, placement, pending, chunks)
+        return
+    from gpusync.running.cluster.connection import connect
+
+    with connect(placement.cluster) as client:
+        from gpusync.running.cluster.client import ClusterRunner
+
+        yield ClusterRunner(settings, placement.backend, pending, chunks, store, token, client)
+
 
 _log = logging.getLogger(__name__)
 
@@ -37,9 +76,9 @@ def fill_store(
 ) -> Settings:
     """Returns the settings as run: the store's seed and grid stand for a drawn or rounded one."""
     feasibility.check_records(settings)
-    claim.inspect(out)  # before the lock, which is a file in there
-    with reporting(shown), claim.claim(out) as token:
-        found = claim.inspect(out)
+    locking.inspect(out)  # before the lock, which is a file in there
+    with reporting(shown), locking.claim(out) as token:
+        found = locking.inspect(out)
         if found is not None and seed_is_drawn and not overwrite:
             settings = replace(settings, seed=found.settings["seed"])
         manifest = manifest_for(out, found, settings, part, overwrite)
@@ -117,3 +156,29 @@ def _say_what_exists(manifest: Manifest, settings: Settings, pending: Pending) -
             f"It began with stream version {manifest.stream_version}, and new replicas use "
             f"{STREAM_VERSION}: the same law, other bits. `gpusync info` shows which are which."
         )
+
+
+_log = logging.getLogger(__name__)
+
+
+def in_memory(settings: Settings, placement: Placement, *, shown: bool) -> xr.Dataset:
+    (n,) = settings.sizes
+    replicas, fields = range(settings.replicas), records.fields(settings, n)
+    shapes = {name: (len(field.rows_of(replicas)), *field.shape) for name, field in fields.items()}
+    kept_bytes = 8 * sum(map(math.prod, shapes.values()))
+    feasibility.check_records(settings)
+    feasibility.check_kept(settings, kept_bytes)
+    pending, chunks = {n: [replicas]}, {n: UNCHUNKED}
+    with reporting(shown):
+        runner = LocalRunner(settings, placement, pending, chunks, kept_bytes)
+        _log.info(f"{settings.describe()}.\nBack end: {runner.description}.")
+        arrays = {name: np.zeros(shapes[name], public_dtype(fields[name])) for name in fields}
+        adding = threading.Lock() if settings.pool else contextlib.nullcontext()
+
+        def keep(n: int, part: range, batch: records.Records) -> None:
+            with adding:
+                records.gather(arrays, replicas, batch, part, fields)
+
+        with progress_of(settings, pending, shown) as progress:
+            runner.run(keep, progress)
+    return labelled(arrays, settings, n, pending[n], settings.replicas)

@@ -1,6 +1,7 @@
 """One writer at a time. The system drops the lock with its process, so none is ever stale."""
 
 import contextlib
+import errno
 import os
 import time
 import uuid
@@ -8,7 +9,9 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+from gpusync.durable import PARTIAL_FILE
 from gpusync.errors import GpusyncWarning, InputError
+from gpusync.store import manifest
 
 LOCK_FILE = ".gpusync.lock"
 _PATIENCE_SECONDS = 0.1  # `is_held_by` takes the lock for an instant
@@ -90,3 +93,50 @@ def _acquire(store: Path) -> int:
             if os.path.samestat(os.fstat(descriptor), (store / LOCK_FILE).stat()):
                 return descriptor
         os.close(descriptor)
+
+
+def inspect(path: Path) -> manifest.Manifest | None:
+    """The manifest of the store there, or None if a new one can go there."""
+    found = manifest.read(path)
+    with _unwritable_is_bad_input(path):
+        if found is None and os.path.lexists(path) and not is_vacant(path):
+            unpack = ", or unpack it if it is a packed store" * path.is_file()
+            raise InputError(
+                f"{str(path)!r} exists and is not a gpusync store, so it is left alone, even with "
+                f"--overwrite. Choose another --out{unpack}."
+            )
+    return found
+
+
+@contextlib.contextmanager
+def claim(path: Path) -> Iterator[str]:
+    """Hold the writer's lock and yield its token. Folders made for nothing are removed again."""
+    made = [folder for folder in (path, *path.parents) if not os.path.lexists(folder)]
+    try:
+        with contextlib.ExitStack() as stack:
+            with _unwritable_is_bad_input(path):
+                path.mkdir(parents=True, exist_ok=True)
+                token = stack.enter_context(writer_lock(path))
+            yield token
+    finally:
+        for folder in made:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+
+
+def is_vacant(path: Path) -> bool:
+    """Empty, but for what a run killed before its first commit leaves."""
+    return path.is_dir() and all(
+        entry.name == LOCK_FILE or PARTIAL_FILE.fullmatch(entry.name) for entry in path.iterdir()
+    )
+
+
+@contextlib.contextmanager
+def _unwritable_is_bad_input(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        mend = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Mend that"
+        raise InputError(
+            f"Cannot write to {str(path)!r}: {error.strerror}. {mend}, or choose another --out."
+        ) from None
