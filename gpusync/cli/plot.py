@@ -22,10 +22,7 @@ def plot(
 
     folder, paths = as_path(out, "--out"), studies.distinct_paths(stores)
     with reporting(not quiet):
-        opened = {
-            path: studies.pooled([path], for_figures=True, at_once=path == paths[0])
-            for path in paths
-        }
+        opened = {path: studies.pooled([path], for_figures=True) for path in paths}
         written, skipped = _draw(opened, folder)
     for path, study in opened.items():
         sys.stderr.writelines(f"{path}: {note}\n" for note in study.notes)
@@ -34,11 +31,7 @@ def plot(
 
 
 def _draw(opened: dict[Path, Any], folder: Path) -> tuple[list[Path], list[str]]:
-    from gpusync.analysis.summary import begin_summary, summarize
-    from gpusync.engines.machine import allowed_cpus
-
-    first, *others = opened
-    first_summary = begin_summary(opened[first])  # read while matplotlib loads
+    from gpusync.analysis import summarize
     from gpusync.plots import files, rendering, sheets
 
     rendering.require_text_renderer()
@@ -55,6 +48,6 @@ def _draw(opened: dict[Path, Any], folder: Path) -> tuple[list[Path], list[str]]
         for name, sheet in choose(study.model, study.axis).items():
             wanted[f"{prefix}_{name}"] = sheet, paths
     files.claim(folder, files.figure_names(wanted))
-    summaries = {first: first_summary()} | {path: summarize(opened[path]) for path in others}
+    summaries = {path: summarize(study) for path, study in opened.items()}
     plan = {stem: (sheet, [summaries[p] for p in paths]) for stem, (sheet, paths) in wanted.items()}
-    return rendering.write(plan, folder, allowed_cpus())
+    return rendering.write(plan, folder)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from gpusync import plots
 from gpusync.models.description import Model
-from gpusync.plots import log_ticks, style
+from gpusync.plots import style
 from gpusync.plots.selection import NothingToDrawError
 
 Sheet = tuple[Callable[..., Axes], ...]
@@ -58,7 +58,7 @@ def for_comparing(model: Model, axis: str) -> dict[str, Sheet]:
 
 def draw(sheet: Sheet, summaries: Sequence[xr.Dataset]) -> tuple[Figure, list[str]]:
     """Also returns why any panel was left out. Several summaries are shown at their largest N."""
-    figure, reasons, is_one = Figure(), [], len(summaries) == 1
+    figure, reasons, is_one = Figure(layout="constrained"), [], len(summaries) == 1
     for panel in sheet:
         ax, drawn = figure.add_subplot(), 0
         for summary in summaries:
@@ -84,5 +84,4 @@ def draw(sheet: Sheet, summaries: Sequence[xr.Dataset]) -> tuple[Figure, list[st
     for index, ax in enumerate(figure.axes):
         ax.set_subplotspec(grid[index])
         ax.set_title(f"({ascii_lowercase[index]})" * (count > 1), loc="left", y=1.0)
-        log_ticks.simplify(ax)
     return figure, list(dict.fromkeys(reasons))

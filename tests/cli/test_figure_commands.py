@@ -1,6 +1,7 @@
 from functools import partial
 from pathlib import Path
 
+import matplotlib
 import pytest
 from matplotlib.figure import Figure
 from support.commands import run
@@ -112,3 +113,11 @@ def test_reproduce(tmp_path, monkeypatch):
     assert table["σ = 1/3 (Fig. 3b)"][2] == "undecided"
     assert table["σ = 1/3, in the limit"][2] == table["τ = 5/3, in the limit"][2] == "agrees"
     assert table["The tail is s^−10/3, in the limit"][2] == "differs"
+
+
+def test_a_pdf_holds_truetype_fonts_and_leaves_the_settings_alone():
+    figure, before = Figure(), matplotlib.rcParams["pdf.fonttype"]
+    figure.text(0, 0, "Erdős")
+    pdf = rendering.as_files(figure)["pdf"]
+    assert b"/CIDFontType2" in pdf and b"/Type3" not in pdf
+    assert matplotlib.rcParams["pdf.fonttype"] == before

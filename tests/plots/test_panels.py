@@ -8,7 +8,7 @@ from support.synthetic import dataset
 
 from gpusync import analysis, plots, theory
 from gpusync.errors import InputError
-from gpusync.plots import log_ticks, sheets
+from gpusync.plots import sheets
 
 OWN_TESTS = "giant_limit", "vs_time", "spread_vs_n", "effective_sigma"
 PANELS = [name for name in plots.__all__ if name not in OWN_TESTS]
@@ -154,5 +154,4 @@ def test_ticks_between_powers_of_ten_keep_their_values(ax):
     for n in 2000, 4000:  # a narrow range first, which gets ticks at 1, 2 and 5
         plots.sigma_t_vs_n(dataset(n, 8, 1, "scrambler", p="0.5"), ax=ax)
     ax.set_xlim(1000, 10**6)
-    log_ticks.simplify(ax)
     assert ax.xaxis.get_major_formatter()(2000, 0) == "2,000"
