@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from gpusync import theory
 from gpusync.errors import InputError
 from gpusync.theory import front
 from gpusync.theory.checks import fractions
@@ -40,7 +39,7 @@ def _by_size(grid: Sequence[float], rows: Iterable[np.ndarray]) -> Iterator[str]
 def curves(
     grid: Sequence[float], orders: int, n: int | None, known: Solution[Any]
 ) -> Iterator[str]:
-    options, p = known.model.keywords, fractions(grid)
+    p = fractions(grid)
     columns = {"p": np.array(grid), "c": 1 - p}
     if known.model.has_clock:
         columns["t_mean"] = known.mean_time(p)
@@ -51,20 +50,22 @@ def curves(
         raise InputError(
             f"--n sets σ_t, but the {known.model.name} model has no clock. Leave it out."
         )
-    columns["m"] = theory.giant_fraction(grid, **options)
-    columns |= {f"M_{k}": theory.moment(k, grid, **options) for k in range(2, orders + 1)}
+    columns["m"] = known.giant(p)
+    columns |= {f"M_{k}": known.moment(k, p) for k in range(2, orders + 1)}
+    if known.model.has_clock:
+        columns["firings"] = known.firings(p)
     yield from _by_row(columns)
 
 
 def scaling(grid: Sequence[float], known: Solution[Any]) -> Iterator[str]:
-    options, p = known.model.keywords, fractions(grid)
-    size = theory.characteristic_size(p, **options)
+    p = fractions(grid)
+    size = known.characteristic_size(p)
     if np.isnan(size).all():
         raise InputError(
             "s_xi is solved for the scrambler with --window size and a coupling from "
             "{:g} to {:g}.".format(*front.COUPLINGS)
         )
-    sigma = theory.effective_sigma(p, **options)
+    sigma = known.effective_sigma(p)
     yield from _by_row({"p": np.array(grid), "c": 1 - p, "s_xi": size, "sigma_effective": sigma})
 
 
@@ -76,7 +77,7 @@ def _by_row(columns: dict[str, np.ndarray]) -> Iterator[str]:
 
 def exponents(known: Solution[Any]) -> Iterator[str]:
     yield "exponent,value"
-    for name, value in theory.exponents(**known.model.keywords).items():
+    for name, value in known.exponents().items():
         yield f"{name},{_field(value)}"
 
 

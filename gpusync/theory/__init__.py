@@ -1,9 +1,23 @@
-"""What is known exactly about the models. docs/theory.md has the formulas."""
+"""What is known of the models at infinite N: exact results, and the scaling limit.
 
-from gpusync.theory.clock import mean_time, time_std
-from gpusync.theory.densities import additive_counts, cluster_density, giant_fraction
-from gpusync.theory.moments import moment, moment_exponent
-from gpusync.theory.scaling import characteristic_size, effective_sigma, effective_tau, exponents
+Arrays broadcast. What diverges is ``inf``, and what is unknown is NaN. The manual's page "Theory"
+has the formulas.
+"""
+
+from gpusync.theory.functions import (
+    additive_counts,
+    characteristic_size,
+    cluster_density,
+    effective_sigma,
+    effective_tau,
+    exponents,
+    giant_fraction,
+    mean_firings,
+    mean_time,
+    moment,
+    moment_exponent,
+    time_std,
+)
 
 __all__ = [
     "additive_counts",
@@ -13,6 +27,7 @@ __all__ = [
     "effective_tau",
     "exponents",
     "giant_fraction",
+    "mean_firings",
     "mean_time",
     "moment",
     "moment_exponent",

@@ -8,6 +8,7 @@ from gpusync.models.additive import Additive
 from gpusync.theory.checks import Array
 from gpusync.theory.exponential_sum import ExponentialSum, Rational
 from gpusync.theory.moment_equations import WithMoments
+from gpusync.theory.solution import discontinuous
 
 
 class Theory(WithMoments[Additive]):
@@ -32,8 +33,8 @@ class Theory(WithMoments[Additive]):
     def moment_exponent(self, k: int) -> float:
         return 2.0 * (k - 1)
 
-    def exponents(self) -> dict[str, float]:
-        return {"tau": 1.5, "sigma": 0.5, "theta": 0.5}
+    def predictions(self) -> dict[str, float]:
+        return {"tau": 1.5, **discontinuous(sigma=0.5)}
 
 
 def borel(s: np.ndarray, ratio: Array) -> Array:

@@ -8,6 +8,7 @@ from gpusync.models.constant import Constant
 from gpusync.theory.checks import Array
 from gpusync.theory.exponential_sum import ExponentialSum, Rational
 from gpusync.theory.moment_equations import WithMoments
+from gpusync.theory.solution import discontinuous
 
 
 class Theory(WithMoments[Constant]):
@@ -31,5 +32,5 @@ class Theory(WithMoments[Constant]):
     def moment_exponent(self, k: int) -> float:
         return k - 1.0
 
-    def exponents(self) -> dict[str, float]:
-        return {"sigma": 1.0, "theta": 1.0}  # c_s is no power of s, so there is no τ
+    def predictions(self) -> dict[str, float]:
+        return discontinuous(sigma=1.0)  # c_s is no power of s, so there is no τ

@@ -29,8 +29,10 @@ class Theory(WithMoments[ErdosRenyi]):
     def moment_exponent(self, k: int) -> float:
         return 2.0 * k - 3
 
-    def exponents(self) -> dict[str, float]:
-        return {"tau": 2.5, "sigma": 0.5}
+    def predictions(self) -> dict[str, float]:
+        # In the critical window, of width N^−1/3, the largest clusters are of order N^2/3.
+        in_window = {"jump": 2 / 3, "jump_spread": -1 / 3, "largest_at_jump": 2 / 3}
+        return {"tau": 2.5, "sigma": 0.5, **in_window}
 
 
 def _finite_mass(p: Array) -> Array:

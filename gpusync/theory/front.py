@@ -6,6 +6,8 @@ straight on both sides. For d = y(x + ln(1 + κW)) − y(x), the equation become
     ∂y/∂u = (1 + (1 − e^(−d))/κ) / (E + W e^(−d)),
 
 in which nothing cancels. A point depends only on those to its right, so the left end is open.
+
+A mode λ^b ahead of the front travels at v(b) = ((1 + κ)^(1+b) − 1) / (κb), and the start has b = 1.
 """
 
 import logging
@@ -14,7 +16,6 @@ import math
 import numpy as np
 
 from gpusync.theory.checks import Array
-from gpusync.theory.scaling_limit import front_speed
 
 _log = logging.getLogger(__name__)
 
@@ -27,14 +28,45 @@ _NODES = np.arange(-2, 4)
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(_NODES.astype(float), increasing=True))
 
 
+def _is_critical_or_weaker(coupling: float) -> bool:
+    """Whether v is least at some b ≥ 1, which holds up to κ = 1.21846."""
+    return coupling < 1 or math.log1p(coupling) <= 1 - (1 + coupling) ** -2
+
+
+def limiting_speed(coupling: float) -> float:
+    """1/σ: that of the start where a slower mode would be steeper, and else the least of all."""
+    if _is_critical_or_weaker(coupling):
+        return 2 + coupling
+    from scipy.special import lambertw
+
+    growth = math.log1p(coupling)
+    least_at = 1 + lambertw(-1 / math.e / (1 + coupling)).real  # b* ln(1 + κ)
+    return growth * math.exp(least_at) * (1 + 1 / coupling)
+
+
+def tail_exponent(coupling: float) -> float:
+    """2 + b₂, where b₂ > 1 is the other mode as fast as the start. NaN if there is none."""
+    if not _is_critical_or_weaker(coupling):
+        return math.nan
+    from scipy.special import lambertw
+
+    # With z = b ln(1 + κ), v(b) = 2 + κ reads (1 + κ) e^z = 1 + slope · z.
+    growth = math.log1p(coupling)
+    slope = (2 + coupling) * coupling / growth
+    argument = -(1 + coupling) / slope * math.exp(-1 / slope)
+    z = -lambertw(max(argument, math.nextafter(-1 / math.e, 0)), -1).real - 1 / slope
+    return 2 + float(z) / growth
+
+
 def position(coupling: float, u: Array) -> tuple[Array, Array]:
     """ln s_ξ, where W = 1/2, and its derivative in u. They are inf and 1/σ at u = inf."""
     finite = np.isfinite(u)
-    log_size, speed = np.full(u.shape, np.inf), np.full(u.shape, front_speed(coupling), float)
+    log_size, speed = np.full(u.shape, np.inf), np.full(u.shape, limiting_speed(coupling), float)
     if finite.any():
         times, row = np.unique(u[finite], return_inverse=True)
-        x, y = profiles(coupling, times, front_speed(coupling) * times[-1])
-        rows, place = np.arange(times.size), np.argmax(y > 0, axis=1) - 0.5
+        x, y = profiles(coupling, times, limiting_speed(coupling) * times[-1])
+        rows = np.arange(times.size)
+        place: Array = np.argmax(y > 0, axis=1).astype(np.float64) - 0.5
         for _ in range(5):  # Newton's method
             value, slope = _interpolated(y, rows, place)
             place = place - value / slope
@@ -53,7 +85,7 @@ def slope_behind(coupling: float, s: Array, p: Array) -> Array:
         return np.empty(s.shape)
     deepest = math.log(s.max())
     with np.errstate(divide="ignore"):
-        u = np.minimum(-np.log1p(-p), deepest / front_speed(coupling) + _SETTLED)
+        u = np.minimum(-np.log1p(-p), deepest / limiting_speed(coupling) + _SETTLED)
     times, row = np.unique(u.ravel(), return_inverse=True)
     x, y = profiles(coupling, times, deepest)
     value, slope = _interpolated(y, row, (-np.log(s.ravel()) - x[0]) / STEP)

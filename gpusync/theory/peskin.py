@@ -25,6 +25,9 @@ class Theory(Solution[Peskin]):
         fired = time * np.exp(xlogy(s - 1, k) - k - gammaln(s))
         return fired + (s == 1) * np.maximum(1 - (1 + k) * time, 0)
 
+    def firings(self, p: Array) -> Array:
+        return self._time(p)
+
     def giant(self, p: Array) -> Array:
         return 0 * self._time(p)
 

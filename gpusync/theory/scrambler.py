@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from gpusync.models.scrambler import Scrambler
-from gpusync.theory import front, rate_equation, scaling_limit
+from gpusync.theory import front, rate_equation
 from gpusync.theory.checks import Array
 from gpusync.theory.exponential_sum import ExponentialSum, Rational
 from gpusync.theory.moment_equations import WithMoments, exact_moment
+from gpusync.theory.solution import depth, discontinuous
 
 
 class Theory(WithMoments[Scrambler]):
@@ -41,15 +42,15 @@ class Theory(WithMoments[Scrambler]):
             exponent = (gain + np.log(c)) / k
         return (1 - p) * np.exp(exponent)
 
-    @np.errstate(divide="ignore", over="ignore")
+    @np.errstate(over="ignore")
     def mean_time(self, p: Array) -> Array:
-        u = np.abs(np.log1p(-p))
+        u = depth(p)
         waiting = np.expm1(u) if self.model.window == "fixed" else u
         return (u + waiting / self.model.coupling) / (1 - self.model.leak)
 
-    @np.errstate(divide="ignore", over="ignore")
+    @np.errstate(over="ignore")
     def time_std(self, p: Array, n: Any) -> Array:
-        u, k = np.abs(np.log1p(-p)), self.model.coupling
+        u, k = depth(p), self.model.coupling
 
         def integral(power: float) -> Array:
             """Of c^−power, from 0 to p."""
@@ -60,6 +61,11 @@ class Theory(WithMoments[Scrambler]):
         else:
             variance = integral(3 + k) / k + np.square(1 + 1 / k) * integral(2)
         return np.sqrt(variance / n) / (1 - self.model.leak)
+
+    @np.errstate(over="ignore")
+    def firings(self, p: Array) -> Array:
+        """A firing absorbs κ clusters on average, and κc with the fixed window."""
+        return (depth(p) if self.model.window == "fixed" else p) / self.model.coupling
 
     def clusters_at(self, time: Array) -> Array:
         from scipy.special import wrightomega
@@ -119,12 +125,28 @@ class Theory(WithMoments[Scrambler]):
         # At weak coupling the lower moments drive M_k faster than it grows by itself.
         return float(2 + coupling if k == 2 else max(rise / coupling, (k - 1) * (2 + coupling)))
 
-    def exponents(self) -> dict[str, float]:
+    def predictions(self) -> dict[str, float]:
         if self.model.window == "fixed":  # its equation is no front, and c_s no power of s
-            return {"sigma_t": -0.5}
-        sigma = 1 / scaling_limit.front_speed(self.model.coupling)
-        tail = scaling_limit.tail_exponent(self.model.coupling)
-        return {"sigma_t": -0.5, "tau": 2 - sigma, "sigma": sigma, "theta": sigma, "tail": tail}
+            return {"sigma_t": -0.5, "jump": 1.0, "largest_at_jump": 1.0}
+        sigma = 1 / front.limiting_speed(self.model.coupling)
+        return {
+            "sigma_t": -0.5,
+            "tau": 2 - sigma,
+            "tail": front.tail_exponent(self.model.coupling),
+            "synchrony_slope": self._synchrony_slope(sigma),
+            **discontinuous(sigma),
+        }
+
+    def _synchrony_slope(self, sigma: float) -> float:
+        """The giant forms at u = σ ln N, and must then absorb about N^(1 − σ) clusters."""
+        k, leak = self.model.coupling, self.model.leak
+        forming = (1 + 1 / k) * sigma / (1 - leak)
+        if k >= 1:  # its window soon covers every voltage
+            return forming
+        # Each of its firings leaves the share 1 − κ. The next comes after the others have charged
+        # across its window, and then after an exponential wait for its turn.
+        across_window = math.log1p(leak * k / (1 - leak)) / leak if leak else k
+        return forming + (1 - sigma) * (across_window + 1 / (1 - leak)) / -math.log1p(-k)
 
 
 def _exact(value: float) -> Rational:

@@ -43,6 +43,10 @@ class Solution(Generic[Solved]):
     def time_std(self, p: Array, n: Any) -> Array:
         return unknown(p, n)
 
+    def firings(self, p: Array) -> Array:
+        """Firings so far / N."""
+        return unknown(p)
+
     def clusters_at(self, time: Array) -> Array:
         """c = 1 − p at those times."""
         return unknown(time)
@@ -57,6 +61,13 @@ class Solution(Generic[Solved]):
         """ln s_ξ and its slope, against u = −ln(1 − p)."""
         return unknown(u), unknown(u)
 
+    @np.errstate(over="ignore")
+    def characteristic_size(self, p: Array) -> Array:
+        return np.exp(self.front(depth(p))[0])
+
+    def effective_sigma(self, p: Array) -> Array:
+        return 1 / self.front(depth(p))[1]
+
     def size_slope(self, s: Array, p: Array) -> Array:
         """The effective τ."""
         return unknown(s, p)
@@ -65,8 +76,36 @@ class Solution(Generic[Solved]):
         return math.nan
 
     def exponents(self) -> dict[str, float]:
-        """Those of sigma_t, tau, sigma, theta and tail that are predicted."""
+        """The same names for every model, as `theory.exponents` describes them."""
+        return {
+            "p_c": self.model.threshold,
+            "sigma_t": math.nan,
+            **{f"gamma_{k}": self.moment_exponent(k) for k in (2, 3, 4)},
+            **dict.fromkeys(("tau", "sigma", "theta", "tail"), math.nan),
+            **dict.fromkeys(("jump", "jump_spread", "largest_at_jump"), math.nan),
+            "synchrony_slope": math.nan,
+        } | self.predictions()
+
+    def predictions(self) -> dict[str, float]:
+        """Those of `exponents` that this theory knows, other than p_c and the γ_k."""
         return {}
+
+
+def discontinuous(sigma: float) -> dict[str, float]:
+    """The exponents of a giant that forms where s_ξ reaches N, from clusters of order N."""
+    return {
+        "sigma": sigma,
+        "theta": sigma,
+        "jump": 1.0,
+        "jump_spread": -sigma,
+        "largest_at_jump": 1.0,
+    }
+
+
+@np.errstate(divide="ignore")
+def depth(p: Array) -> Array:
+    """u = −ln(1 − p)."""
+    return np.asarray(np.abs(np.log1p(-p)))
 
 
 def unknown(*arguments: Any) -> Array:

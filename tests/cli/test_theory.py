@@ -20,7 +20,7 @@ def test_sizes():
 def test_curves():
     half, end = rows("theory", "--table", "curves", "--p", "0.5,1", "--n", "100", "--max-order", 3)
     expected = {"p": 0.5, "c": 0.5, "t_mean": 1.3862944, "n_t_var": 19 / 3, "t_std": 0.2516611}
-    expected |= {"m": 0, "M_2": 8, "M_3": 512}
+    expected |= {"m": 0, "M_2": 8, "M_3": 512, "firings": 0.5}
     assert {name: float(value) for name, value in half.items()} == pytest.approx(expected)
     assert (end["t_mean"], end["m"]) == ("", "1.0")
 
@@ -53,7 +53,7 @@ def test_bad_input(flags, words):
 
 def test_the_closed_forms_of_the_clock_and_moments_need_only_numpy():
     code = (
-        "import sys; from gpusync import theory; import gpusync.analysis.running_moments; "
+        "import sys; from gpusync import theory; "
         "theory.moment(4, 0.5); "
         "sys.exit(any(name in sys.modules for name in ('scipy', 'xarray', 'matplotlib')))"
     )

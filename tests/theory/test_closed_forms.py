@@ -149,6 +149,39 @@ def test_predicted_exponents():
     assert math.isnan(theory.exponents(window="fixed")["tau"])
 
 
+def test_predicted_exponents_of_the_jump():
+    def of(**options):
+        found = theory.exponents(**options)
+        return [found[name] for name in ("jump", "jump_spread", "largest_at_jump")]
+
+    assert of() == pytest.approx([1, -1 / 3, 1])
+    assert (of(model="additive"), of(model="constant")) == ([1, -0.5, 1], [1, -1, 1])
+    assert of(model="erdos-renyi") == pytest.approx([2 / 3, -1 / 3, 2 / 3])
+    assert np.isnan([of(model="product-rule"), of(model="peskin")]).all()
+
+
+@pytest.mark.parametrize(
+    ("coupling", "slope"),
+    [(0.25, 4.636), (0.5, 2.498), (0.8, 1.523), (1, 2 / 3), (1.5, 0.478), (3, 0.294)],
+)
+def test_the_slope_of_the_time_to_synchrony(coupling, slope):
+    assert theory.exponents(coupling=coupling)["synchrony_slope"] == pytest.approx(slope, abs=5e-4)
+    barely = theory.exponents(coupling=coupling, leak=1e-9)["synchrony_slope"]
+    assert barely == pytest.approx(slope, abs=5e-4)
+
+
+@pytest.mark.parametrize("options", [{"window": "fixed"}, {"model": "peskin"}])
+def test_no_law_of_the_time_to_synchrony_is_claimed_without_a_front(options):
+    assert math.isnan(theory.exponents(**options)["synchrony_slope"])
+
+
+def test_firings():
+    np.testing.assert_allclose(theory.mean_firings(P, coupling=2, leak=0.5), P / 2)
+    np.testing.assert_allclose(theory.mean_firings(P, window="fixed"), -np.log1p(-P))
+    np.testing.assert_equal(theory.mean_firings([0.25, 0.75], model="peskin"), [0.25, np.nan])
+    assert math.isnan(theory.mean_firings(0.5, model="additive"))
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
