@@ -10,12 +10,10 @@ from gpusync.cli.options import (
     WHAT,
     WHERE,
     Backend,
-    Coupling,
-    Leak,
     ModelName,
     Quiet,
     Threads,
-    Window,
+    with_model_flags,
 )
 from gpusync.request import defaults
 from gpusync.request.parts import parse_part
@@ -44,15 +42,15 @@ Text = str | None
 Texts = list[str] | None
 
 
+@with_model_flags
 def ensemble(
+    *,
     n: Annotated[Texts, _flag(WHAT, "SIZES", _SIZES, defaults.SIZES, "--n")] = None,
     replicas: Annotated[str, _flag(WHAT, "R", "Replicas for each N.")] = str(defaults.REPLICAS),
     seed: Annotated[Text, _flag(WHAT, "S", "0 to 2^63 - 1.", "the store's, or a drawn one")] = None,
     model: ModelName = models.DEFAULT,
     method: Annotated[Text, _flag(WHAT, "lazy|voltage", "Two exact methods.", "lazy")] = None,
-    coupling: Coupling = None,
-    window: Window = None,
-    leak: Leak = None,
+    parameters: dict[str, Any],
     out: Annotated[str, _flag(RECORD, "STORE", "Where to write.")] = "ensemble.zarr",
     overwrite: Annotated[bool, _switch(RECORD, "--overwrite", "Replace the run at --out.")] = False,
     p: Annotated[Texts, _flag(RECORD, "GRID", _GRID, defaults.GRID, "--p")] = None,
@@ -86,12 +84,10 @@ def ensemble(
         exact_bins=exact_bins,
         model=model,
         method=method,
-        coupling=coupling,
-        window=window,
-        leak=leak,
         record_voltages=record_voltages,
         record=record or None,
         pool=pool,
+        **parameters,
     )
     placement = make_placement(
         backend=backend, threads=threads, device=device or None, scheduler=scheduler

@@ -1,5 +1,8 @@
 """Options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -36,3 +39,23 @@ ModelName = Annotated[
 Coupling = Annotated[str | None, _parameter("coupling")]
 Window = Annotated[str | None, _parameter("window")]
 Leak = Annotated[str | None, _parameter("leak")]
+
+
+def with_model_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Turns a command's argument `parameters` into a flag for each parameter of the models."""
+    own, arguments = inspect.signature(command), []
+    for argument in own.parameters.values():
+        if argument.name != "parameters":
+            arguments.append(argument)
+            continue
+        for name in models.PARAMETERS:
+            flag: Any = Annotated[str | None, _parameter(name)]
+            arguments.append(argument.replace(name=name, annotation=flag, default=None))
+
+    @functools.wraps(command)
+    def with_flags(**given: Any) -> None:
+        command(parameters={name: given.pop(name) for name in models.PARAMETERS}, **given)
+
+    with_flags.__signature__ = own.replace(parameters=arguments)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {argument.name: argument.annotation for argument in arguments}
+    return with_flags

@@ -7,7 +7,7 @@ from gpusync.request.settings import Settings
 
 _SNAPSHOT_SECONDS = 3e-7
 _SAVING_SECONDS = 1.5e-9  # for each byte
-_STORED_BYTES = {"t": 7, "merges": 2, "largest": 2, "moment": 21}  # for each snapshot
+_STORED_BYTES = {"f": 7, "i": 2, "u": 2}  # for each float, and each integer
 
 
 def seconds(settings: Settings, n: int) -> float:
@@ -20,7 +20,8 @@ def stored_bytes(settings: Settings, n: int) -> float:
     """After compression: floats barely shrink, and a bin that can fill takes under a byte."""
     layout = fields(settings, n)
     clusters = [n - settings.reach(n, index).merges for index in range(len(settings.grid))]
-    total = float(len(clusters) * sum(_STORED_BYTES.get(name, 0) for name in layout))
+    dense = (one for one in layout.values() if not {"bin", "cluster"} & {*one.dimensions})
+    total = float(sum(math.prod(one.shape) * _STORED_BYTES[one.dtype[0]] for one in dense))
     if counts := layout.get("counts", layout.get(POOLED)):
         filled = sum(min(counts.shape[-1], left, (2 * n) ** 0.5) for left in clusters)
         total += filled * (0.6 + math.log2(counts.span) / 8) / counts.span

@@ -22,6 +22,10 @@ class Engine(Protocol):
         """The hardware, for messages and provenance."""
 
     @property
+    def versions(self) -> dict[str, str]:
+        """Of the libraries that only this back end computes with, for provenance."""
+
+    @property
     def lockstep(self) -> bool:
         """Whether a batch takes about as long however few replicas it has."""
 

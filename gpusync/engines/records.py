@@ -6,11 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from gpusync.models.arrays import ARRAYS, MOMENT_ORDERS, POOLED, SNAPSHOT, VOLTAGES
 from gpusync.request import ranges
 from gpusync.request.settings import Settings
-
-MOMENT_ORDERS = (2, 3, 4)
-POOLED = "pooled_counts"
 
 Records = dict[str, np.ndarray]
 
@@ -34,32 +32,22 @@ class Field:
 
 
 def fields(settings: Settings, n: int) -> dict[str, Field]:
+    """The arrays of the table that these settings record."""
     lengths = {
-        settings.axis: len(settings.grid),
+        SNAPSHOT: len(settings.grid),
         "bin": min(n, settings.exact_bins) + len(_geometric_tops(n, settings.exact_bins)),
         "k": len(MOMENT_ORDERS),
         "cluster": n,
     }
-
-    def field(axes: tuple[str, ...], dtype: str, meaning: str) -> Field:
-        axes = (settings.axis, *axes)
-        return Field(("replica", *axes), tuple(lengths[axis] for axis in axes), dtype, meaning)
-
-    possible = {
-        "counts": field(("bin",), "uint32", "clusters in the size bin"),
-        "largest": field((), "int64", "size of the largest cluster"),
-        "moment": field(("k",), "float64", "M_k, the sum of size^k over clusters, over N"),
-        "t": field((), "float64", "time of the merge"),
-        "merges": field((), "int64", "merges so far"),
-    }
-    found = {name: one for name, one in possible.items() if name in settings.record}
-    if settings.pool:
-        counts, meaning = found.pop("counts"), "clusters in the size bin, summed over the block"
-        axes = ("block", *counts.dimensions[1:])
-        found[POOLED] = Field(axes, counts.shape, "int64", meaning, settings.pool)
-    if settings.record_voltages:
-        found["voltage"] = field(("cluster",), "float64", "voltages, ascending, then NaN")
-        found["cluster_size"] = field(("cluster",), "int32", "size at each voltage, then 0")
+    words = {*settings.record, *[VOLTAGES] * settings.record_voltages}
+    unused_counts = "counts" if settings.pool else POOLED
+    found = {}
+    for name, array in ARRAYS.items():
+        if array.word in words and name != unused_counts:
+            rows, span = ("block", settings.pool or 1) if name == POOLED else ("replica", 1)
+            axes = (settings.axis if axis == SNAPSHOT else axis for axis in array.axes)
+            shape = tuple(lengths[axis] for axis in array.axes)
+            found[name] = Field((rows, *axes), shape, array.dtype, array.meaning, span)
     return found
 
 

@@ -28,4 +28,5 @@ PARAMETERS = {
 def from_attributes(attributes: Mapping[Any, Any]) -> Model:
     """The model that the `attrs` of a Dataset or a summary name, with its parameters."""
     model = Model.named(attributes["model"])
-    return model(**{name: attributes[name] for name in model.parameters() if name in attributes})
+    named = {name: attributes[name] for name in model.parameters() if name in attributes}
+    return model(**model.implied_values() | named)

@@ -38,6 +38,8 @@ class Parameter:
     metavar: str = ""
     choices: tuple[str, ...] = ()
     fault: Callable[[float], str | None] = lambda value: None
+    # What runs had before it existed. A parameter that is added to a released model needs one.
+    implied: Any = None
 
     def as_field(self) -> Any:
         return field(default=self.default, metadata={"declared": self})
@@ -84,6 +86,12 @@ class Model:
     @classmethod
     def parameters(cls) -> dict[str, Parameter]:
         return {one.name: one.metadata["declared"] for one in fields(cls)}
+
+    @classmethod
+    def implied_values(cls) -> dict[str, Any]:
+        """Of the parameters that a store or a Dataset may leave unnamed."""
+        declared = cls.parameters().items()
+        return {name: one.implied for name, one in declared if one.implied is not None}
 
     @classmethod
     def methods(cls) -> list[str]:

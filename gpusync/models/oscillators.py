@@ -22,9 +22,11 @@ def _leak_fault(value: float) -> str | None:
 class Oscillators(Model):
     has_clock = True
 
-    coupling: float = Parameter(1.0, "Scales the window.", "K", fault=_coupling_fault).as_field()
+    coupling: float = Parameter(
+        1.0, "Scales the window.", "KAPPA", fault=_coupling_fault
+    ).as_field()
     window: str = Parameter(
-        "size", "K j/N for a firer of size j, or K/N.", choices=("size", "fixed")
+        "size", "KAPPA j/N for a firer of size j, or KAPPA/N.", choices=("size", "fixed")
     ).as_field()
     leak: float = Parameter(0.0, "dx/dt = 1 - GAMMA x.", "GAMMA", fault=_leak_fault).as_field()
 

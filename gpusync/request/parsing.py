@@ -11,12 +11,12 @@ from typing import Any
 
 from gpusync.errors import GpusyncWarning, InputError
 from gpusync.models.description import one_of
+from gpusync.models.identity import ROUNDING
 
 MAX_GRID_POINTS = 10_000
 _GROUPED = re.compile(r"(?<![^,\s])[1-9]\d{0,2}(?:,\d{3})+(?![^,\s])")
 _POWER = re.compile(r"(\d{1,9}) *(?:\^|\*\*) *(-?\d{1,2})")
 _SUFFIXES = {"k": 10**3, "K": 10**3, "M": 10**6}
-ROUNDING = 1e-12  # grids from NumPy miss their decimal values by less than this
 _WIDEST_EXPONENT = 400  # past every float; stops "1e999999999" from being expanded
 
 
@@ -44,10 +44,9 @@ def parse_choice(value: object, flag: str, choices: Sequence[str]) -> str:
     return one_of(choices, flag, value)
 
 
-def parse_choices(values: object, flag: str, choices: Sequence[str]) -> tuple[str, ...]:
-    """Some of the choices, in their own order."""
-    chosen = {parse_choice(item, flag, choices) for item in _items(values, flag)}
-    return tuple(choice for choice in choices if choice in chosen)
+def parse_words(values: object, flag: str) -> list[str]:
+    """From a sequence or comma-separated text."""
+    return [str(item) for item in _items(values, flag)]
 
 
 def parse_integers(values: object, flag: str, low: int, high: int) -> tuple[int, ...]:

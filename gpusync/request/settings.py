@@ -2,22 +2,23 @@
 
 import math
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 from gpusync import models
 from gpusync.errors import InputError
+from gpusync.models import arrays, identity
 from gpusync.models.description import Kernel, Model, Reach, flag_of
+from gpusync.models.identity import GRID_KEYWORDS, Identity, merge_counts
 from gpusync.request import defaults
 from gpusync.request.parsing import (
     parse_choice,
-    parse_choices,
     parse_float,
     parse_grid,
     parse_integer,
     parse_integers,
+    parse_words,
 )
 
 MAX_COUNT = 2**31 - 1  # of oscillators, replicas and exact bins
@@ -61,21 +62,28 @@ class Settings:
         return math.ceil(self.reach(n).merges)
 
     def identity(self) -> dict[str, Any]:
-        """What all replicas of one store share, as JSON values that `make_settings` takes back."""
-        fields = {
-            "p" if self.axis == "p" else "t": list(self.grid),
+        """What all replicas of one store share, as JSON values for `stored_settings`."""
+        return identity.without_implied(self._shared())
+
+    def keywords(self) -> dict[str, Any]:
+        """The identity, and any implied value that `make_settings` would not pick by itself."""
+        default_record = list(_parse_record(None, self.model, self.axis))
+        defaults = {"record": default_record, **type(self.model)().values}
+        shared = self._shared()
+        return self.identity() | {k: shared[k] for k in defaults if shared[k] != defaults[k]}
+
+    def _shared(self) -> dict[str, Any]:
+        return {
+            GRID_KEYWORDS[self.axis]: list(self.grid),
             "seed": self.seed,
             "exact_bins": self.exact_bins,
             "model": self.model.name,
             "method": self.method,
             **self.model.values,
             "record_voltages": self.record_voltages,
-            "record": None
-            if self.record == recordable(self.model, self.axis)
-            else list(self.record),
+            "record": list(self.record),
             "pool": self.pool,
         }
-        return {name: value for name, value in fields.items() if value is not None}
 
     def describe(self) -> str:
         details = [f"{self.method} method"] if self.method else []
@@ -94,15 +102,9 @@ class Settings:
         return {"n": n} | {name: one for name, one in shared if not isinstance(one, list | bool)}
 
 
-def merge_counts(grid: Iterable[float], n: int) -> list[int]:
-    """The merge count of each snapshot: pN to the nearest, halves up, and at most N − 1."""
-    decimals = (Decimal(repr(p)).as_integer_ratio() for p in grid)
-    return [min(n - 1, (2 * top * n + bottom) // (2 * bottom)) for top, bottom in decimals]
-
-
-def recordable(model: Model, axis: str) -> tuple[str, ...]:
-    clock = ("merges",) if axis == "time" else ("t",) * model.has_clock
-    return *clock, "largest", "moment", "counts"
+def stored_settings(stored: Identity, *, n: object, replicas: object) -> Settings:
+    """From the identity that a store holds, which today's defaults must not fill in."""
+    return make_settings(n=n, replicas=replicas, **identity.with_implied(stored))
 
 
 def make_settings(
@@ -165,17 +167,22 @@ def _parse_snapshots(model: Model, p: object, t: object) -> tuple[str, tuple[flo
 
 
 def _parse_record(value: object, model: Model, axis: str) -> tuple[str, ...]:
-    """By time, `merges` says where each snapshot stands, and so is always there."""
-    possible = recordable(model, axis)
-    if value is None:
-        return possible
-    flag = (
-        "--record, with snapshots by time,"
-        if axis == "time"
-        else f"--record of the {model.name} model"
-    )
-    chosen = parse_choices(value, flag, possible)
-    return tuple(name for name in possible if name in (*chosen, "merges"))
+    chosen = arrays.possible(arrays.words(by_default=True), model, axis)
+    if value is not None:
+        chosen = [_parse_word(word, model, axis) for word in parse_words(value, "--record")]
+    # Without a fixed p, only `merges` says where a snapshot stands.
+    return identity.in_stored_order(chosen + arrays.possible(["merges"], model, axis))
+
+
+def _parse_word(text: str, model: Model, axis: str) -> str:
+    possible = identity.in_stored_order(arrays.possible(arrays.words(), model, axis))
+    word = text.strip().lower()
+    if word in arrays.words() and word not in possible:
+        raise InputError(
+            f"--record cannot take {word}, since {arrays.why_lacking(word, model, axis)}. "
+            f"Choose among {', '.join(possible)}."
+        )
+    return parse_choice(text, "--record", possible)
 
 
 def _parse_pool(value: object) -> int:

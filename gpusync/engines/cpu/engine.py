@@ -29,6 +29,10 @@ class CpuEngine:
     backend, lockstep = "cpu", False
 
     @property
+    def versions(self) -> dict[str, str]:
+        return {}
+
+    @property
     def device(self) -> str:
         cpuinfo = Path("/proc/cpuinfo")
         for line in cpuinfo.read_text().splitlines() if cpuinfo.exists() else []:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpusync.engines.cuda import sources
+from gpusync.engines.cuda import discovery, sources
 
 Result = TypeVar("Result")
 
@@ -31,6 +31,12 @@ class Device:
         self.architecture = 10 * properties["major"] + properties["minor"]
         self.multiprocessors = properties["multiProcessorCount"]
         self.resident_threads = self.multiprocessors * properties["maxThreadsPerMultiProcessor"]
+        driver = cupy.cuda.runtime.driverGetVersion()  # as the newest CUDA that it runs
+        self.versions = {
+            "cupy": cupy.__version__,
+            "nvrtc": "{}.{}".format(*discovery.nvrtc_version()),
+            "cuda_driver": f"{driver // 1000}.{driver % 1000 // 10}",
+        }
         self._kernels: dict[str, Any] = {}
         self._own, self._busy = threading.local(), threading.Lock()
         # Two, so that one batch is copied back while the next one runs.

@@ -29,6 +29,7 @@ class CudaEngine:
 
     def __init__(self, gpu: Device) -> None:
         self._gpu, self.device = gpu, gpu.name
+        self.versions = gpu.versions
 
     def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
         """Enough to fill the device, as far as its memory and the host's allow."""

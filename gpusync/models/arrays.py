@@ -1,0 +1,73 @@
+"""The one table of what a run can record.
+
+The flags and their help, the kernels' output on both back ends, the store's layout, the cost of a
+run, the self-check and what the analysis reads all follow from it.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+from gpusync.models.description import Model
+
+SNAPSHOT = "snapshot"  # stands for a run's own axis: p or time
+POOLED = "pooled_counts"
+VOLTAGES = "voltages"  # a word of its own flag, and not of --record
+MOMENT_ORDERS = (2, 3, 4)
+
+Lack = Callable[[Model, str], str | None]  # why a model, with snapshots along an axis, lacks it
+
+
+def _never(model: Model, axis: str) -> None:
+    return None
+
+
+def _without_clock(model: Model, axis: str) -> str | None:
+    return None if model.has_clock else f"the {model.name} model has no clock"
+
+
+def _by_time(model: Model, axis: str) -> str | None:
+    return "--t already fixes the times" if axis == "time" else _without_clock(model, axis)
+
+
+def _by_p(model: Model, axis: str) -> str | None:
+    return "--p already fixes the merges" if axis == "p" else None
+
+
+@dataclass(frozen=True)
+class Array:
+    word: str  # that asks for it in --record
+    axes: tuple[str, ...]  # after the one over replicas
+    dtype: str
+    meaning: str
+    by_default: bool = False
+    lack: Lack = _never
+
+
+_EACH, _BINS, _ORDERS, _CLUSTERS = ((SNAPSHOT, *more) for more in ([], ["bin"], ["k"], ["cluster"]))
+
+ARRAYS = {
+    "counts": Array("counts", _BINS, "uint32", "clusters in the size bin", True),
+    "largest": Array("largest", _EACH, "int64", "size of the largest cluster", True),
+    "moment": Array(
+        "moment", _ORDERS, "float64", "M_k, the sum of size^k over clusters, over N", True
+    ),
+    "t": Array("t", _EACH, "float64", "time of the merge", True, _by_time),
+    "merges": Array("merges", _EACH, "int64", "merges so far", True, _by_p),
+    POOLED: Array("counts", _BINS, "int64", "clusters in the size bin, summed over the block"),
+    "voltage": Array(VOLTAGES, _CLUSTERS, "float64", "voltages, ascending, then NaN"),
+    "cluster_size": Array(VOLTAGES, _CLUSTERS, "int32", "size at each voltage, then 0"),
+}
+
+
+def words(*, by_default: bool = False) -> list[str]:
+    """All that --record takes, or those that it stands for when it is not given."""
+    chosen = (one for one in ARRAYS.values() if one.by_default or not by_default)
+    return list(dict.fromkeys(one.word for one in chosen if one.word != VOLTAGES))
+
+
+def why_lacking(word: str, model: Model, axis: str) -> str | None:
+    return next(one for one in ARRAYS.values() if one.word == word).lack(model, axis)
+
+
+def possible(among: Collection[str], model: Model, axis: str) -> list[str]:
+    return [word for word in among if not why_lacking(word, model, axis)]
