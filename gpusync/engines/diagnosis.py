@@ -37,8 +37,8 @@ def findings() -> Iterator[Finding]:
 
 
 def _cpu() -> Finding:
-    engine = CpuEngine()
     try:
+        engine = CpuEngine()
         with discovery.failures_explained(engine.device):
             self_check.against_known_answer(engine)
     except BackendError as error:

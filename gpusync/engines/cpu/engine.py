@@ -12,6 +12,7 @@ from gpusync.engines import records
 from gpusync.engines.cpu.state import LANES, make_cursor
 from gpusync.engines.interface import Fetch, Tick
 from gpusync.engines.kernel_arguments import Output, make_job, output_layouts
+from gpusync.errors import BackendError
 from gpusync.request.settings import Settings
 
 STEPS_PER_CALL = 2**22  # some tens of milliseconds
@@ -27,6 +28,12 @@ _BYTES_AN_OSCILLATOR = {"list": 4 / 50, "pool": 9 / 50, "array": 16, "queue": 12
 
 class CpuEngine:
     backend, lockstep = "cpu", False
+
+    def __init__(self) -> None:
+        from numba import config  # here, since it takes a while and readers of stores need none
+
+        if config.DISABLE_JIT:
+            raise BackendError("The kernels need numba's compiler. Unset NUMBA_DISABLE_JIT.")
 
     @property
     def versions(self) -> dict[str, str]:

@@ -1,22 +1,26 @@
-"""How kernels are compiled and cached. No fastmath: every operation rounds as it is written."""
+"""How kernels are compiled. No fastmath: every operation rounds as it is written."""
 
-import contextlib
-import hashlib
 import logging
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.registry import cpu_target
 
 _log = logging.getLogger(__name__)
 
 
-# Kernels allocate nothing, so reference counting (_nrt) would only slow their calls down.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+def _options() -> dict[str, Any]:
+    """Those that numba does not document change only the speed, and go if it refuses them."""
+    wanted = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    wanted["_nrt"] = False  # kernels allocate nothing, so counting references only slows calls down
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {"error_model": "numpy"}
+    return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+
+
+_OPTIONS = _options()
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -32,51 +36,16 @@ def subroutine(function: Callable[..., Any]) -> Any:
 def kernel(function: Callable[..., Any]) -> Any:
     """An entry point: it runs without the GIL, and is cached on disk where that is possible."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # numba found no writable cache folder
-        dispatcher._cache = _KernelCache(function)
-    load = dispatcher._cache.load_overload
+    try:
+        from gpusync.engines.cpu import kernel_cache
 
-    def load_or_announce(signature: Any, context: Any) -> Any:
-        compiled = load(signature, context)
-        if compiled is None:
-            kept = "once" if isinstance(dispatcher._cache, _KernelCache) else "no cache is writable"
-            _log.info(f"Compiling a CPU kernel for this processor, a few seconds ({kept}).")
-        return compiled
-
-    dispatcher._cache.load_overload = load_or_announce
+        kernel_cache.attach(dispatcher, lambda: _announce("once"))
+    except RuntimeError:  # numba found no folder
+        _announce("no cache is writable")
+    except (ImportError, AttributeError, TypeError):
+        _announce("at every start: this gpusync cannot cache with this numba")
     return dispatcher
 
 
-class _KernelCache(FunctionCache):
-    """One file for each state of the sources and each kind of processor.
-
-    numba's own cache misses changes to a kernel's helpers, and numbers its files so that unlike
-    machines with one home folder can overwrite each other's code.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        processor = repr(cpu_target.target_context.codegen().magic_tuple())
-        digest = hashlib.sha256(_sources() + processor.encode()).hexdigest()[:16]
-        name = f"{self._impl.filename_base}.{digest}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, digest)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # The public method first loads all that numba needs to compile, for half a second.
-            return self._load_overload(signature, context)
-        except Exception:  # unpickling a damaged file can raise anything; compiling mends it
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk costs only the next start's time
-            super().save_overload(signature, compiled)
-
-
-@cache
-def _sources() -> bytes:
-    here = Path(__file__).parent
-    shared = [here.parent / "kernel_arguments.py", *sorted(here.parents[1].glob("models/*.py"))]
-    return b"".join(path.read_bytes() for path in sorted(here.glob("*.py")) + shared)
+def _announce(how_often: str) -> None:
+    _log.info(f"Compiling a CPU kernel for this processor, a few seconds ({how_often}).")

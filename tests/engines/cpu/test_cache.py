@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from support.runs import shell, simulate
 
 import gpusync
 
@@ -26,8 +27,9 @@ def test_the_kernel_cache(tmp_path):
 
     def output(**environment):
         script = (
-            "import numpy, gpusync.engines.cpu.probe as p, logging, sys\n"
+            "import numpy, logging, sys\n"
             "logging.basicConfig(stream=sys.stdout, level='INFO', format='%(message)s')\n"
+            "import gpusync.engines.cpu.probe as p\n"
             "print(p.half(numpy.uint64(2**63)))"
         )
         inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
@@ -52,3 +54,33 @@ def test_the_kernel_cache(tmp_path):
     (package / "engines/cpu/__pycache__").touch()
     blocked = str(package / "engines/cpu/__pycache__")
     assert output(HOME=blocked, XDG_CACHE_HOME=blocked).endswith("(no cache is writable).\n10\n")
+
+
+# Each is what a later numba might do to a name that it does not document.
+RENAMINGS = {
+    "a class": "del numba.core.caching.IndexDataCacheFile",
+    "an attribute": "numba.core.caching.FunctionCache.__init__ = lambda self, function: None",
+    "an option": "del numba.core.cpu.CPUTargetOptions; del numba.core.caching.FunctionCache",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("renamed", RENAMINGS)
+def test_kernels_run_without_numbas_private_names(renamed):
+    script = (
+        "import logging, sys, numba.core.caching, numba.core.cpu, numba.core.registry\n"
+        f"numba.njit(lambda: 1)(); {RENAMINGS[renamed]}\n"
+        "logging.basicConfig(stream=sys.stdout, level='INFO', format='%(message)s')\n"
+        "import gpusync\n"
+        "print(gpusync.simulate(99, replicas=3, seed=1, model='constant').moment.values.tolist())"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert "at every start" in printed
+    assert printed.endswith(f"{simulate(99, 3, model='constant').moment.values.tolist()}\n")
+
+
+def test_a_disabled_compiler_is_named_in_one_line(out):
+    result = shell("ensemble", "--n", 10, "--out", out, NUMBA_DISABLE_JIT="1")
+    assert result.returncode == 2
+    assert result.stderr == "Error: The kernels need numba's compiler. Unset NUMBA_DISABLE_JIT.\n"
+    assert not out.exists()
