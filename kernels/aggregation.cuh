@@ -2,63 +2,64 @@
 // The including file defines `rule`, which says whether its step merged two clusters.
 // Workspace columns. Integers: held, length, both running totals, the list, its tree.
 #pragma once
-#include "pool.cuh"
+#include "urn.cuh"
 #include "random.cuh"
 #include "recording.cuh"
 
-INLINE bool rule(Pool& pool, int& held, int n, int clusters, const u64* bits);
+INLINE bool rule(Urn& urn, int& held, int n, int clusters, const u64* bits);
 
 #ifndef COUNTERS
 #define COUNTERS 1  // of Philox, for each step. Each gives two of its `bits`
 #endif
 
-extern "C" __global__ void __launch_bounds__(128, 5) advance(KERNEL_PARAMETERS) {
-    const Job job = JOB;
-    const Output out = OUTPUT;
+extern "C" __global__ void __launch_bounds__(128, 5) advance(const Arguments given) {
+    const Job& job = given.job;
+    const Output& out = given.out;
+    int budget = given.budget;
     const int row = blockIdx.x * blockDim.x + threadIdx.x;
-    if (row >= replicas) return;
-    const Column<int> saved{integers + row, replicas};
+    if (row >= job.replicas) return;
+    const Column<int> saved{given.integers + row, job.replicas};
     const Column<int> saved_counts = saved.from(2), saved_mass = saved.from(2 + SMALL_SIZES);
-    Cursor cursor = Cursor::load({cursors + row, replicas});
-    if (cursor.snapshot == snapshots) return;
+    Cursor cursor = Cursor::load({given.cursors + row, job.replicas});
+    if (cursor.snapshot == job.snapshots) return;
 
-    Pool pool;
-    pool.listed = saved.from(2 + 2 * SMALL_SIZES);
-    pool.tree = pool.listed.from(n / (SMALL_SIZES + 1) + 1);
+    Urn urn;
+    urn.listed = saved.from(2 + 2 * SMALL_SIZES);
+    urn.tree = urn.listed.from(job.n / (SMALL_SIZES + 1) + 1);
     int held = 0;
     if (cursor.counter == 0) {
-        pool.length = 0;
-        pool.cumulative.fill(n);
-        pool.mass.fill(n);
+        urn.length = 0;
+        urn.cumulative.fill(job.n);
+        urn.mass.fill(job.n);
     } else {
         held = saved[0];
-        pool.length = saved[1];
-        pool.cumulative.load(saved_counts);
-        pool.mass.load(saved_mass);
+        urn.length = saved[1];
+        urn.cumulative.load(saved_counts);
+        urn.mass.load(saved_mass);
     }
 
-    while (cursor.snapshot < snapshots && budget > 0) {
-        for (const int due = (int)merges[cursor.snapshot]; cursor.merges < due && budget > 0;) {
+    while (cursor.snapshot < job.snapshots && budget > 0) {
+        for (const int due = (int)job.merges[cursor.snapshot]; cursor.merges < due && budget > 0;) {
             u64 bits[2 * COUNTERS];
 #pragma unroll
             for (int index = 0; index < COUNTERS; ++index) {
-                const Words words = draw_words(job, stream, cursor.counter++, row);
+                const Words words = draw_words(job, job.stream, cursor.counter++, row);
                 bits[2 * index] = words.first(), bits[2 * index + 1] = words.second();
             }
-            cursor.merges += rule(pool, held, n, n - cursor.merges, bits);
+            cursor.merges += rule(urn, held, job.n, job.n - cursor.merges, bits);
             --budget;
         }
-        pool.cumulative.save(saved_counts);
+        urn.cumulative.save(saved_counts);
         if (is_due(job, cursor, 0.0)) {
-            record(job, out, row, cursor, saved_counts, SMALL_SIZES, pool.listed, pool.length,
+            record(job, out, row, cursor, saved_counts, SMALL_SIZES, urn.listed, urn.length,
                    held, 0.0);
             ++cursor.snapshot;
-            budget -= SMALL_SIZES + pool.length;
+            budget -= SMALL_SIZES + urn.length;
         }
     }
 
     saved[0] = held;
-    saved[1] = pool.length;
-    pool.mass.save(saved_mass);
-    cursor.save({cursors + row, replicas});
+    saved[1] = urn.length;
+    urn.mass.save(saved_mass);
+    cursor.save({given.cursors + row, job.replicas});
 }

@@ -1,19 +1,19 @@
 // K_ij = ij, with the largest cluster held apart. gpusync/engines/cpu/erdos_renyi.py explains the weights.
 #include "aggregation.cuh"
 
-INLINE bool rule(Pool& pool, int& held, int n, int clusters, const u64* bits) {
-    const int drawn = pool.take_by_size(below(bits[0], n - held));
+INLINE bool rule(Urn& urn, int& held, int n, int clusters, const u64* bits) {
+    const int drawn = urn.take_by_size(below(bits[0], n - held));
     const i64 oscillator = below(bits[1], (u32)n + held) - 2 * (i64)held;
     if (oscillator < 0) {
         held += drawn;
         return true;
     }
     if (oscillator >= n - held - drawn) {
-        pool.put(drawn);
+        urn.put(drawn);
         return false;
     }
-    const int merged = drawn + pool.take_by_size((int)oscillator);
-    pool.put(merged < held ? merged : held);
+    const int merged = drawn + urn.take_by_size((int)oscillator);
+    urn.put(merged < held ? merged : held);
     held = merged < held ? held : merged;
     return true;
 }

@@ -40,22 +40,23 @@ struct Replica {
     }
 };
 
-extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) {
-    const Job job = JOB;
-    const Output out = OUTPUT;
+extern "C" __global__ void __launch_bounds__(128, 4) advance(const Arguments given) {
+    const Job& job = given.job;
+    const Output& out = given.out;
+    int budget = given.budget;
     const int row = blockIdx.x * blockDim.x + threadIdx.x;
-    if (row >= replicas) return;
-    const Column<int> saved{integers + row, replicas};
-    const Column<double> saved_reals{reals + row, replicas};
-    Cursor cursor = Cursor::load({cursors + row, replicas});  // its counter counts steps
-    if (cursor.snapshot == snapshots) return;
+    if (row >= job.replicas) return;
+    const Column<int> saved{given.integers + row, job.replicas};
+    const Column<double> saved_reals{given.reals + row, job.replicas};
+    Cursor cursor = Cursor::load({given.cursors + row, job.replicas});  // its counter counts steps
+    if (cursor.snapshot == job.snapshots) return;
 
     Replica replica;
     replica.listed = saved.from(1 + SMALL_SIZES);
-    replica.others = n - 1 - cursor.merges;
+    replica.others = job.n - 1 - cursor.merges;
     if (cursor.counter == 0) {  // the first step only finds when the first oscillator fires
-        const double depth = -natural_log(uniform(draw_words(job, stream, 0, row).first())) / n;
-        replica.cumulative.fill(n - 1);
+        const double depth = -natural_log(uniform(draw_words(job, job.stream, 0, row).first())) / job.n;
+        replica.cumulative.fill(job.n - 1);
         replica.firer = 1;
         replica.depth = 0.0;
         replica.window = window_of(job, 1);
@@ -69,13 +70,13 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) 
         replica.t = saved_reals[2];
     }
 
-    // A warp's threads leave the inner loop one by one, and then take their snapshots together.
-    while (cursor.snapshot < snapshots && budget > 0) {
-        const int others_at_snapshot = n - 1 - (int)merges[cursor.snapshot];
-        const double deadline = times[cursor.snapshot];
+    // A warp's threads leave the inner loop one by one, and then take their job.snapshots together.
+    while (cursor.snapshot < job.snapshots && budget > 0) {
+        const int others_at_snapshot = job.n - 1 - (int)job.merges[cursor.snapshot];
+        const double deadline = job.times[cursor.snapshot];
         for (; replica.is_before(others_at_snapshot, deadline) && budget > 0; budget -= 2) {
             // One counter serves two steps. A snapshot can fall between them.
-            const Words words = draw_words(job, stream, cursor.counter >> 1, row);
+            const Words words = draw_words(job, job.stream, cursor.counter >> 1, row);
 #pragma unroll
             for (int half = 0; half < 2; ++half) {
                 if ((cursor.counter & 1) == half && replica.is_before(others_at_snapshot, deadline)) {
@@ -84,7 +85,7 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) 
                 }
             }
         }
-        cursor.merges = n - 1 - replica.others;
+        cursor.merges = job.n - 1 - replica.others;
         replica.cumulative.save(saved.from(1));
         if (is_due(job, cursor, replica.t)) {
             const int length = replica.others - replica.cumulative.all();
@@ -99,5 +100,5 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) 
     saved_reals[0] = replica.depth;
     saved_reals[1] = replica.window;
     saved_reals[2] = replica.t;
-    cursor.save({cursors + row, replicas});
+    cursor.save({given.cursors + row, job.replicas});
 }

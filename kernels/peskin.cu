@@ -5,7 +5,7 @@
 #include "random.cuh"
 #include "recording.cuh"
 
-constexpr double FARTHEST_EDGE = 8.0, LONGEST_STRETCH = 0x1p100, WIDEST_WINDOW = 2.0;
+constexpr double FARTHEST_EDGE = 8.0, LONGEST_STRETCH = 0x1p100;
 
 struct Queue {
     Column<double> positions;
@@ -26,10 +26,9 @@ struct Queue {
         if (position > edge) {
             const double fires_at = t + wait_for(job, (position - edge) / stretch);
             if (fires_at > deadline) return false;
-            const double unit = job.window_unit < WIDEST_WINDOW ? job.window_unit : WIDEST_WINDOW;
             const int counted = size < job.window_size_cap ? size : job.window_size_cap;
             if (job.leak != 0.0) stretch += job.leak / (1.0 - job.leak) * (position - edge);
-            edge = position + counted * unit * stretch;
+            edge = position + counted * job.window_unit * stretch;
             t = fires_at;
             slot = write++;
         } else {
@@ -68,34 +67,35 @@ struct Queue {
     }
 };
 
-extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) {
-    const Job job = JOB;
-    const Output out = OUTPUT;
+extern "C" __global__ void __launch_bounds__(128, 4) advance(const Arguments given) {
+    const Job& job = given.job;
+    const Output& out = given.out;
+    int budget = given.budget;
     const int row = blockIdx.x * blockDim.x + threadIdx.x;
-    if (row >= replicas) return;
-    const Column<int> saved{integers + row, replicas};
-    const Column<double> saved_reals{reals + row, replicas};
-    Cursor cursor = Cursor::load({cursors + row, replicas});
-    if (cursor.snapshot == snapshots) return;
+    if (row >= job.replicas) return;
+    const Column<int> saved{given.integers + row, job.replicas};
+    const Column<double> saved_reals{given.reals + row, job.replicas};
+    Cursor cursor = Cursor::load({given.cursors + row, job.replicas});
+    if (cursor.snapshot == job.snapshots) return;
 
-    Queue queue{saved_reals.from(3), saved.from(5), 0, 0, 0, n, 0, 0.0, 0.0, 0.0};
+    Queue queue{saved_reals.from(3), saved.from(5), 0, 0, 0, job.n, 0, 0.0, 0.0, 0.0};
     if (cursor.counter > 0) {
         queue.read = saved[0], queue.write = saved[1], queue.slot = saved[2];
         queue.length = saved[3], queue.merges = saved[4];
         queue.edge = saved_reals[0], queue.stretch = saved_reals[1], queue.t = saved_reals[2];
     }
-    for (; 2 * cursor.counter <= n && budget > 0; ++cursor.counter, budget -= 2) {
-        const Words words = draw_words(job, stream, cursor.counter, row);
+    for (; 2 * cursor.counter <= job.n && budget > 0; ++cursor.counter, budget -= 2) {
+        const Words words = draw_words(job, job.stream, cursor.counter, row);
         queue.draw(job, 2 * cursor.counter, words.first());
         queue.draw(job, 2 * cursor.counter + 1, words.second());
     }
-    while (cursor.snapshot < snapshots && budget > 0) {
-        const double deadline = times[cursor.snapshot];
+    while (cursor.snapshot < job.snapshots && budget > 0) {
+        const double deadline = job.times[cursor.snapshot];
         while (budget > 0 && queue.length > 1 && queue.step(job, deadline)) --budget;
         if (budget == 0) break;
         cursor.merges = queue.merges;
         record(job, out, row, cursor, queue.sizes, 0, queue.sizes, queue.length, 0, queue.t);
-        if (voltage) queue.record_voltages(job, out, cell_of(job, row, cursor), deadline);
+        if (out.voltage) queue.record_voltages(job, out, cell_of(job, row, cursor), deadline);
         ++cursor.snapshot;
         budget -= queue.length / 4;
     }
@@ -104,5 +104,5 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(KERNEL_PARAMETERS) 
     saved[3] = queue.length, saved[4] = queue.merges;
     saved_reals[0] = queue.edge, saved_reals[1] = queue.stretch, saved_reals[2] = queue.t;
     cursor.merges = queue.progress(job, cursor.counter);
-    cursor.save({cursors + row, replicas});
+    cursor.save({given.cursors + row, job.replicas});
 }

@@ -3,7 +3,7 @@
 #include "kernel_arguments.cuh"
 
 INLINE int bin_of(const Job& job, int size) {
-    if (size <= job.bins && job.bin_tops[size - 1] == size) return size - 1;
+    if (size < job.tabulated_sizes) return (int)job.bin_of_size[size];
     int low = 0, high = job.bins - 1;
     while (low < high) {
         const int middle = low + (high - low) / 2;

@@ -110,32 +110,33 @@ INLINE void absorb(const Job& job, const Output& out, int row, const Arrays& arr
     }
 }
 
-extern "C" __global__ void __launch_bounds__(256, 4) advance(KERNEL_PARAMETERS) {
-    const Job job = JOB;
-    const Output out = OUTPUT;
+extern "C" __global__ void __launch_bounds__(256, 4) advance(const Arguments given) {
+    const Job& job = given.job;
+    const Output& out = given.out;
+    int budget = given.budget;
     const int row = blockIdx.x;
-    int* saved = integers + row * (2 + (uses_shared ? 2 : 3) * (i64)n);
+    int* saved = given.integers + row * (2 + (given.uses_shared ? 2 : 3) * (i64)job.n);
     int* saved_sizes = saved + 2;
-    double* saved_reals = reals + row * (1 + (i64)n);
-    const Arrays arrays{uses_shared ? shared_arrays : saved_sizes,
-                        (u32*)(uses_shared ? shared_arrays + n : saved_sizes + 2 * (i64)n),
-                        saved_sizes + n, saved_reals + 1};
-    const Cursor cursor = Cursor::load({cursors + row, replicas});
-    if (cursor.snapshot == snapshots) return;
+    double* saved_reals = given.reals + row * (1 + (i64)job.n);
+    const Arrays arrays{given.uses_shared ? shared_arrays : saved_sizes,
+                        (u32*)(given.uses_shared ? shared_arrays + job.n : saved_sizes + 2 * (i64)job.n),
+                        saved_sizes + job.n, saved_reals + 1};
+    const Cursor cursor = Cursor::load({given.cursors + row, job.replicas});
+    if (cursor.snapshot == job.snapshots) return;
 
     // The initial voltages are a scramble with no firer, and so no window.
     const bool is_new = cursor.counter == 0;
-    const int others_at_start = is_new ? n : saved[0];
+    const int others_at_start = is_new ? job.n : saved[0];
     if (threadIdx.x == 0) {
         const double time = is_new ? 0.0 : saved_reals[0];
         now = {cursor, time, others_at_start, is_new ? 0 : saved[1], FARTHEST, 0};
     }
-    for (int i = threadIdx.x; i < others_at_start && (is_new || uses_shared); i += blockDim.x) {
+    for (int i = threadIdx.x; i < others_at_start && (is_new || given.uses_shared); i += blockDim.x) {
         arrays.sizes[i] = is_new ? 1 : saved_sizes[i];
     }
     __syncthreads();
 
-    while (now.cursor.snapshot < snapshots && budget > 0) {
+    while (now.cursor.snapshot < job.snapshots && budget > 0) {
         budget -= 16 + now.others / (4 * (int)blockDim.x);
         const double window = window_of(job, now.firer);
         scramble(job, row, arrays, window);
@@ -143,13 +144,13 @@ extern "C" __global__ void __launch_bounds__(256, 4) advance(KERNEL_PARAMETERS) 
         __syncthreads();
     }
 
-    for (int i = threadIdx.x; i < now.others && uses_shared; i += blockDim.x) {
+    for (int i = threadIdx.x; i < now.others && given.uses_shared; i += blockDim.x) {
         saved_sizes[i] = arrays.sizes[i];
     }
     if (threadIdx.x == 0) {
         saved[0] = now.others;
         saved[1] = now.firer;
         saved_reals[0] = now.t;
-        now.cursor.save({cursors + row, replicas});
+        now.cursor.save({given.cursors + row, job.replicas});
     }
 }

@@ -1,16 +1,48 @@
-"""What the kernels of every back end take. kernels/kernel_arguments.cuh is the twin."""
+"""What the kernels of every back end take, declared once. cuda/arguments.py makes the C structs."""
 
-from typing import Any, NamedTuple
+from collections import namedtuple
+from typing import Any
 
 import numpy as np
 
+from gpusync import models
 from gpusync.engines import records
+from gpusync.models.arrays import ARRAYS
 from gpusync.request.settings import Settings
 
 # Clusters up to this size are kept as counts and larger ones in a list. The bits depend on it.
 SMALL_SIZES = 16
 
 _TABULATED_SIZES = 4096
+_WIDEST_WINDOW = 2.0  # absorbs everything, and keeps every product with it finite
+
+# The type of each field in CUDA. A star marks an array.
+JOB_FIELDS = {
+    "seed": "uint64",
+    "stream": "uint32",
+    "n": "int32",
+    "first_replica": "int32",
+    "replicas": "int32",
+    "pool_shift": "int32",  # a block is 2^pool_shift replicas
+    "goal": "int32",  # what a finished replica counts for, in the progress of a run
+    "snapshots": "int32",
+    "merges": "int64*",  # a snapshot is due at so many merges,
+    "times": "float64*",  # or before the first firing after this time
+    "bins": "int32",
+    "bin_tops": "int64*",
+    "tabulated_sizes": "int32",
+    "bin_of_size": "int64*",  # a shortcut for the commonest sizes
+    "window_unit": "float64",  # the window of a single oscillator
+    "window_size_cap": "int32",  # the window follows the firer's size up to this: 1 or N
+    # Every parameter of every model: a number, or the index of a choice.
+    **{name: "int32" if one.choices else "float64" for name, one in models.PARAMETERS.items()},
+}
+# Zeroed, with a row for each replica, or for each block from that of the first replica on.
+# An array that is not recorded has no rows on the CPU, and is null in CUDA.
+OUTPUT_FIELDS = {name: f"{array.dtype}*" for name, array in ARRAYS.items()}
+
+Job: Any = namedtuple("Job", JOB_FIELDS)  # type: ignore[misc, no-redef]
+Output: Any = namedtuple("Output", OUTPUT_FIELDS)  # type: ignore[misc, no-redef]
 
 
 def list_capacity(n: int) -> int:
@@ -18,51 +50,15 @@ def list_capacity(n: int) -> int:
     return n // (SMALL_SIZES + 1) + 1
 
 
-class Job(NamedTuple):
-    seed: np.uint64
-    stream: int
-    n: int
-    first_replica: int
-    replicas: int
-    pool_shift: int  # a block is 2^pool_shift replicas
-    window_unit: float  # the window of a single oscillator
-    window_size_cap: int  # the window follows the firer's size up to this: 1 or N
-    leak: float
-    goal: int  # what a finished replica counts for, in the progress of a run
-    merges: np.ndarray  # a snapshot is due at so many merges,
-    times: np.ndarray  # or before the first firing after this time
-    bin_tops: np.ndarray
-    bin_of_size: np.ndarray  # a shortcut for the commonest sizes
-
-
-class Output(NamedTuple):
-    """Zeroed arrays with a row for each replica. Those not recorded have no rows."""
-
-    counts: np.ndarray
-    pooled_counts: np.ndarray  # a row for each block, from that of the first replica on
-    largest: np.ndarray
-    moment: np.ndarray
-    t: np.ndarray
-    merges: np.ndarray
-    voltage: np.ndarray
-    cluster_size: np.ndarray
-
-
-_OUTPUT_TYPES = {
-    "counts": (3, "uint32"),
-    "pooled_counts": (3, "int64"),
-    "largest": (2, "int64"),
-    "moment": (3, "float64"),
-    "t": (2, "float64"),
-    "merges": (2, "int64"),
-    "voltage": (3, "float64"),
-    "cluster_size": (3, "int32"),
-}
-
-
 def make_job(settings: Settings, n: int, replicas: range) -> Job:
     bin_tops = records.bin_tops(n, settings.exact_bins if "counts" in settings.record else 1)
-    parameters = settings.model.values
+    bin_of_size = np.searchsorted(bin_tops, np.arange(min(n, _TABULATED_SIZES) + 1))
+    values = {name: one.default for name, one in models.PARAMETERS.items()} | settings.model.values
+    parameters = {
+        name: one.choices.index(values[name]) if one.choices else values[name]
+        for name, one in models.PARAMETERS.items()
+        if name in JOB_FIELDS
+    }
     return Job(
         seed=np.uint64(settings.seed),
         stream=settings.kernel.stream,
@@ -70,20 +66,24 @@ def make_job(settings: Settings, n: int, replicas: range) -> Job:
         first_replica=replicas.start,
         replicas=len(replicas),
         pool_shift=(settings.pool or 1).bit_length() - 1,
-        window_unit=parameters.get("coupling", 0.0) / n,
-        window_size_cap=1 if parameters.get("window") == "fixed" else n,
-        leak=parameters.get("leak", 0.0),
         goal=settings.goal(n),
+        snapshots=len(settings.grid),
         merges=np.array(settings.merges(n), np.int64),
         times=np.maximum(settings.grid, 0.0 if settings.axis == "time" else np.inf),
+        bins=len(bin_tops),
         bin_tops=bin_tops,
-        bin_of_size=np.searchsorted(bin_tops, np.arange(min(n, _TABULATED_SIZES) + 1)),
+        tabulated_sizes=len(bin_of_size),
+        bin_of_size=bin_of_size,
+        window_unit=min(values["coupling"] / n, _WIDEST_WINDOW),
+        window_size_cap=1 if values["window"] == "fixed" else n,
+        **parameters,
     )
 
 
-def output_layouts(settings: Settings, n: int, replicas: range) -> dict[str, Any]:
-    """The shape and type of each array of an Output, in its order."""
-    return {name: ((0,) * axes, dtype) for name, (axes, dtype) in _OUTPUT_TYPES.items()} | {
-        name: ((len(field.rows_of(replicas)), *field.shape), field.dtype)
-        for name, field in records.fields(settings, n).items()
+def make_output(recorded: records.Records) -> Output:
+    """For the CPU, where an array has a type and axes even if it is not recorded."""
+    absent = {
+        name: np.zeros((0,) * (1 + len(ARRAYS[name].axes)), ARRAYS[name].dtype)
+        for name in OUTPUT_FIELDS
     }
+    return Output(**absent | recorded)

@@ -19,8 +19,8 @@ class _Enough(BaseException):
 
 def batch_seconds(engines: Sequence[Engine], settings: Settings, n: int, length: int) -> float:
     """With all those engines at work at once, since they may slow each other down."""
-    with ThreadPoolExecutor(len(engines), "gpusync-probe") as pool:
-        times = list(pool.map(lambda engine: _measure(engine, settings, n, length), engines))
+    with ThreadPoolExecutor(len(engines), "gpusync-probe") as threads:
+        times = list(threads.map(lambda engine: _measure(engine, settings, n, length), engines))
     rate = sum(1 / max(seconds, 1e-9) for seconds in times)
     return len(times) / rate if rate else math.inf
 

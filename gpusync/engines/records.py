@@ -1,8 +1,10 @@
 """What a back end returns for a range of replicas: the arrays, their axes and their size bins."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +51,15 @@ def fields(settings: Settings, n: int) -> dict[str, Field]:
             shape = tuple(lengths[axis] for axis in array.axes)
             found[name] = Field((rows, *axes), shape, array.dtype, array.meaning, span)
     return found
+
+
+def zeroed(
+    settings: Settings, n: int, replicas: range, zeros: Callable[..., Any] = np.zeros
+) -> Records:
+    return {
+        name: zeros((len(field.rows_of(replicas)), *field.shape), field.dtype)
+        for name, field in fields(settings, n).items()
+    }
 
 
 def replica_bytes(settings: Settings, n: int) -> int:

@@ -17,7 +17,7 @@ MODELS: dict[str, type["Model"]] = {}
 class Kernel:
     name: str  # of both gpusync/engines/cpu/<name>.py and kernels/<name>.cu
     stream: int  # of random numbers: no other kernel may use it
-    state: str = "pool"  # how it keeps a replica, by which the engines size their memory
+    state: str = "tree"  # how it keeps a replica, by which the engines size their memory
     lanes: str | None = None  # a CPU kernel with the same bits that runs several replicas abreast
     has_voltages: bool = False
 

@@ -1,7 +1,7 @@
 """Runs any model without a clock from its rule for one step. kernels/aggregation.cuh is the twin.
 
-A rule is (pool, held, n, clusters, bits) -> (pool, held, merged). `held` is the size of
-one cluster that the rule keeps out of the pool, or 0; `bits` are random 64-bit numbers: two from
+A rule is (urn, held, n, clusters, bits) -> (urn, held, merged). `held` is the size of
+one cluster that the rule keeps out of the urn, or 0; `bits` are random 64-bit numbers: two from
 each of the one or two Philox counters that a step takes.
 """
 
@@ -11,11 +11,11 @@ import numpy as np
 
 from gpusync.engines.cpu import mass_tree
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.pool import Pool
 from gpusync.engines.cpu.random import BLOCK, fill_block
 from gpusync.engines.cpu.recording import is_due, move_on, record
 from gpusync.engines.cpu.simd import load, splat, store
 from gpusync.engines.cpu.state import aligned, scalars
+from gpusync.engines.cpu.urn import Urn
 from gpusync.engines.kernel_arguments import SMALL_SIZES, Job, Output, list_capacity
 
 
@@ -56,17 +56,17 @@ def driver_for(rule: Any, counters: int = 1) -> Any:
     def run(job: Job, cursor: Any, replica: Any, offset: int) -> int:
         now = replica.scalars
         totals = load(replica.cumulative, 0, SMALL_SIZES), load(replica.mass, 0, SMALL_SIZES)
-        pool = Pool(totals[0], totals[1], now.length, now.levels, replica.listed, replica.tree)
+        urn = Urn(totals[0], totals[1], now.length, now.levels, replica.listed, replica.tree)
         held, merges, due = now.held, cursor.merges, job.merges[cursor.snapshot]
         while offset < BLOCK and merges < due:
             draws, first, last = replica.draws, np.uint64(offset), np.uint64(offset + counters - 1)
             bits = draws[0, first], draws[1, first], draws[0, last], draws[1, last]
-            pool, held, merged = rule(pool, held, job.n, job.n - merges, bits)
+            urn, held, merged = rule(urn, held, job.n, job.n - merges, bits)
             merges += merged
             offset += counters
-        store(replica.cumulative, 0, pool.cumulative)
-        store(replica.mass, 0, pool.mass)
-        now.held, now.length, now.levels, cursor.merges = held, pool.length, pool.levels, merges
+        store(replica.cumulative, 0, urn.cumulative)
+        store(replica.mass, 0, urn.mass)
+        now.held, now.length, now.levels, cursor.merges = held, urn.length, urn.levels, merges
         return offset
 
     @inline

@@ -3,15 +3,12 @@
 import importlib
 import platform
 from functools import partial
-from itertools import starmap
 from pathlib import Path
-
-import numpy as np
 
 from gpusync.engines import records
 from gpusync.engines.cpu.state import LANES, make_cursor
 from gpusync.engines.interface import Fetch, Tick
-from gpusync.engines.kernel_arguments import Output, make_job, output_layouts
+from gpusync.engines.kernel_arguments import make_job, make_output
 from gpusync.errors import BackendError
 from gpusync.request.settings import Settings
 
@@ -22,8 +19,8 @@ _FEWEST_IN_LANES = 4  # with fewer, running them one by one is faster than leavi
 _SMALL_N = 2**16  # below this, not by enough to be worth compiling a second kernel
 
 # By the state that a kernel keeps. Lists are allocated for the worst case, but only the part in
-# use takes memory. They peak under N/50 entries, and a pool keeps a tree of the same size.
-_BYTES_AN_OSCILLATOR = {"list": 4 / 50, "pool": 9 / 50, "array": 16, "queue": 12}
+# use takes memory. They peak under N/50 entries, and a tree over one is of the same size.
+_BYTES_AN_OSCILLATOR = {"list": 4 / 50, "tree": 9 / 50, "array": 16, "queue": 12}
 
 
 class CpuEngine:
@@ -62,7 +59,7 @@ class CpuEngine:
             f"gpusync.engines.cpu.{_module_for(settings, n, len(replicas))}"
         )
         job = make_job(settings, n, replicas)
-        out = Output(*starmap(np.zeros, output_layouts(settings, n, replicas).values()))
+        out = make_output(records.zeroed(settings, n, replicas))
         cursor, state = make_cursor(), kernel.make_state(n)
         budget, reported = min(_FIRST_STEPS, STEPS_PER_CALL), 0
         while cursor["row"] < len(replicas):

@@ -11,24 +11,24 @@ import numpy as np
 
 from gpusync.engines.cpu.aggregation import driver_for, make_state
 from gpusync.engines.cpu.jit import inline, kernel
-from gpusync.engines.cpu.pool import Pool, put, take_by_size
 from gpusync.engines.cpu.random import below
+from gpusync.engines.cpu.urn import Urn, put, take_by_size
 from gpusync.engines.kernel_arguments import Job, Output
 
 __all__ = ["advance", "make_state"]
 
 
 @inline
-def _rule(pool: Pool, held: int, n: int, clusters: int, bits: Any) -> Any:
-    pool, drawn = take_by_size(pool, np.int64(below(bits[0], n - held)))
+def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
+    urn, drawn = take_by_size(urn, np.int64(below(bits[0], n - held)))
     oscillator = np.int64(below(bits[1], n + held)) - 2 * held
     if oscillator < 0:
-        return pool, held + drawn, 1
+        return urn, held + drawn, 1
     if oscillator >= n - held - drawn:
-        return put(pool, drawn), held, 0
-    pool, partner = take_by_size(pool, oscillator)
+        return put(urn, drawn), held, 0
+    urn, partner = take_by_size(urn, oscillator)
     merged = drawn + partner
-    return put(pool, min(held, merged)), max(held, merged), 1
+    return put(urn, min(held, merged)), max(held, merged), 1
 
 
 _drive = driver_for(_rule)

@@ -1,7 +1,7 @@
 """The lazy method on one replica at a time. kernels/lazy.cu is the twin.
 
 A step draws the next-highest voltage and its owner. `depth` is −ln of that voltage. The owner
-leaves the pool of other clusters, and either joins the firer or takes over from it.
+leaves the other clusters, and either joins the firer or takes over from it.
 """
 
 from typing import Any, NamedTuple

@@ -21,7 +21,6 @@ from gpusync.engines.kernel_arguments import Job, Output
 _FARTHEST_EDGE = 8.0  # in stretches: each doubling costs the gaps a bit
 _LONGEST_STRETCH = 2.0**100
 _LARGEST_TALLIED = 128  # keeps every sum below 2^53, where its order changes no bit
-_WIDEST_WINDOW = 2.0  # absorbs everything, and keeps the edge finite
 
 
 class Replica(NamedTuple):
@@ -74,7 +73,7 @@ def _sweep(job: Job, replica: Any, stop: int, deadline: float, leaks: bool) -> f
     # Two-lane vectors, since LLVM would turn a scalar choice into a branch, which fails to predict.
     edge, stretch, t = splat(now.edge, 2), splat(now.stretch, 2), splat(now.t, 2)
     growth, firer = job.leak / (1.0 - job.leak), np.int64(sizes[slot])
-    unit, cap, late = min(job.window_unit, _WIDEST_WINDOW), job.window_size_cap, 0.0
+    unit, cap, late = job.window_unit, job.window_size_cap, 0.0
     while read < np.uint64(stop):
         position, size = splat(positions[read], 2), np.int64(sizes[read])
         fires, gap = position > edge, (position - edge) / stretch

@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 
 from gpusync.engines import machine, records
+from gpusync.engines.cuda import arguments
 from gpusync.engines.cuda.device import Device, DeviceFullError
 from gpusync.engines.cuda.discovery import failures_explained
 from gpusync.engines.cuda.geometry import CURSOR_FIELDS, Geometry, geometry_of
 from gpusync.engines.interface import Fetch, Tick
-from gpusync.engines.kernel_arguments import Job, make_job, output_layouts
+from gpusync.engines.kernel_arguments import make_job
 from gpusync.errors import BackendError
 from gpusync.request.settings import Settings
 
 # Steps a replica in one launch. The budget starts low and follows the measured time.
 FIRST_BUDGET, MAX_BUDGET = 2**8, 2**18
 _LAUNCH_SECONDS = 0.1
-
-_NULL = np.uint64(0)  # in the place of an array that is not recorded
 
 _DEVICE_SHARE = 0.8
 _HOST_SHARE = 1 / 16  # for one batch's records: each GPU has two, and there may be several GPUs
@@ -74,10 +73,7 @@ class CudaEngine:
         middle, fields = len(replicas) // 2, records.fields(settings, n)
         if middle == 0:
             raise self._too_large(n) from None
-        whole = {
-            name: np.zeros((len(field.rows_of(replicas)), *field.shape), field.dtype)
-            for name, field in fields.items()
-        }
+        whole = records.zeroed(settings, n, replicas)
         for half in replicas[:middle], replicas[middle:]:
             records.gather(whole, replicas, self.compute(settings, n, half, tick)(), half, fields)
         return lambda: whole
@@ -85,24 +81,25 @@ class CudaEngine:
     def _simulate(self, settings: Settings, n: int, replicas: range, tick: Tick) -> dict[str, Any]:
         gpu, job, rows = self._gpu, make_job(settings, n, replicas), len(replicas)
         kernel, geometry = gpu.kernel(settings.kernel.name), self._geometry(settings, n)
-        layouts = output_layouts(settings, n, replicas)
-        out = {name: gpu.zeros(*layouts[name]) for name in records.fields(settings, n)}
+        out = records.zeroed(settings, n, replicas, gpu.zeros)
         cursors = gpu.zeros((len(CURSOR_FIELDS), rows), "int64")
-        arguments = (
-            *self._job_arguments(job),
-            *(out.get(name, _NULL) for name in layouts),
-            cursors,
-            gpu.empty((rows * geometry.integers,), "int32"),
-            gpu.empty((rows * geometry.reals,), "float64"),
-            np.int32(geometry.shared_bytes > 0),
-        )
+        given = {
+            "job": {
+                name: gpu.upload(value) if isinstance(value, np.ndarray) else value
+                for name, value in job._asdict().items()
+            },
+            "out": out,
+            "cursors": cursors,
+            "integers": gpu.empty((rows * geometry.integers,), "int32"),
+            "reals": gpu.empty((rows * geometry.reals,), "float64"),
+            "uses_shared": geometry.shared_bytes > 0,
+        }
         grid, block = geometry.grid_and_block(rows, gpu.multiprocessors)
         budget, reported = FIRST_BUDGET, 0
         while True:
             started = time.perf_counter()
-            kernel(
-                (grid,), (block,), (*arguments, np.int32(budget)), shared_mem=geometry.shared_bytes
-            )
+            struct = arguments.packed(given | {"budget": budget})
+            kernel((grid,), (block,), (struct,), shared_mem=geometry.shared_bytes)
             cursor = dict(zip(CURSOR_FIELDS, gpu.download(cursors), strict=True))
             budget = _next_budget(budget, time.perf_counter() - started)
             finished = cursor["snapshot"] >= len(job.merges)
@@ -111,26 +108,6 @@ class CudaEngine:
             reported = merges
             if finished.all():
                 return out
-
-    def _job_arguments(self, job: Job) -> tuple[Any, ...]:
-        """In the order and types of kernels/kernel_arguments.cuh. CuPy checks neither."""
-        return (
-            np.uint64(job.seed),
-            np.uint32(job.stream),
-            np.int32(job.n),
-            np.int32(job.first_replica),
-            np.int32(job.replicas),
-            np.int32(job.pool_shift),
-            np.float64(job.window_unit),
-            np.int32(job.window_size_cap),
-            np.float64(job.leak),
-            np.int32(job.goal),
-            self._gpu.upload(job.merges),
-            self._gpu.upload(job.times),
-            np.int32(len(job.merges)),
-            self._gpu.upload(job.bin_tops),
-            np.int32(len(job.bin_tops)),
-        )
 
     def _geometry(self, settings: Settings, n: int) -> Geometry:
         return geometry_of(settings, n, self._gpu.kernel(settings.kernel.name).shared_size_bytes)

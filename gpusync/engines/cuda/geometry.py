@@ -36,7 +36,7 @@ class Geometry:
 def geometry_of(settings: Settings, n: int, static_shared_bytes: int) -> Geometry:
     if settings.kernel.state == "list":
         return Geometry(1, integers=1 + SMALL_SIZES + list_capacity(n), reals=3)
-    if settings.kernel.state == "pool":
+    if settings.kernel.state == "tree":
         return Geometry(1, integers=2 + 2 * SMALL_SIZES + 2 * list_capacity(n), reals=0)
     if settings.kernel.state == "queue":
         return Geometry(1, integers=5 + n, reals=3 + n)

@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from gpusync.engines.cuda import arguments
+
 # A fused multiply-add rounds once where the CPU rounds twice.
 OPTIONS = ("--std=c++17", "--fmad=false")
 ENTRY_POINT = "advance"
@@ -21,5 +23,7 @@ def _expanded(name: str, seen: set[str]) -> str:
     if name in seen:
         return ""
     seen.add(name)
+    if name == arguments.HEADER:
+        return arguments.declaration()
     text = (FOLDER / name).read_text(encoding="ascii").replace("#pragma once\n", "")
     return re.sub(r'^#include "(.+)"$', lambda found: _expanded(found[1], seen), text, flags=re.M)

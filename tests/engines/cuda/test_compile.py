@@ -5,10 +5,11 @@ import shutil
 import subprocess
 
 import pytest
+from numpy.lib.recfunctions import repack_fields
 from support.host_cuda import toolchain
 
 from gpusync import models
-from gpusync.engines.cuda import sources
+from gpusync.engines.cuda import arguments, sources
 from gpusync.engines.kernel_arguments import SMALL_SIZES
 from gpusync.models import streams
 from gpusync.models.scrambler import FINE_STREAM
@@ -43,11 +44,24 @@ def test_the_check_sees_fusing_when_it_is_allowed():
     assert may_fuse(toolchain.for_device(sources.source_of("lazy"), options, 80).ptx)
 
 
-@pytest.mark.parametrize("name", NAMES)
-@pytest.mark.slow
-def test_each_file_compiles_as_it_stands(name):
-    as_written = (sources.FOLDER / f"{name}.cu").read_text()
-    assert toolchain.for_device(as_written, (f"-I{sources.FOLDER}",), 80).parameter_types
+def with_layout_asserted(layout_of):
+    """The compiler refuses this source unless it lays every field out as NumPy does."""
+    claims = []
+    for struct in arguments.STRUCTS:
+        claims.append(f"sizeof({struct}) == {layout_of(struct).itemsize}")
+        for name, (kind, offset) in layout_of(struct).fields.items():
+            claims.append(f"__INTADDR__(&(({struct}*)0)->{name}) == {offset}")
+            claims.append(f"sizeof({struct}::{name}) == {kind.itemsize}")
+    asserted = "".join(f'static_assert({claim}, "layout");\n' for claim in claims)
+    return sources.source_of("constant") + asserted
+
+
+def test_numpy_lays_the_struct_out_as_the_compiler_does():
+    compiled = toolchain.for_device(with_layout_asserted(arguments.layout), sources.OPTIONS, 80)
+    assert compiled.parameter_bytes == arguments.layout().itemsize
+    unpadded = with_layout_asserted(lambda struct: repack_fields(arguments.layout(struct)))
+    with pytest.raises(RuntimeError, match="layout"):
+        toolchain.for_device(unpadded, sources.OPTIONS, 80)
 
 
 @pytest.mark.skipif(
@@ -56,7 +70,9 @@ def test_each_file_compiles_as_it_stands(name):
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.slow
 def test_each_file_compiles_with_nvcc(name, tmp_path):
-    command = ["nvcc", "-ptx", "-arch=sm_80", sources.FOLDER / f"{name}.cu", "-o", tmp_path / "ptx"]
+    (tmp_path / arguments.HEADER).write_text(arguments.declaration())
+    command = ["nvcc", "-ptx", "-arch=sm_80", "-I", tmp_path, "-o", tmp_path / "ptx"]
+    command.append(sources.FOLDER / f"{name}.cu")
     subprocess.run(command, check=True)
     assert ".entry advance" in (tmp_path / "ptx").read_text()
 

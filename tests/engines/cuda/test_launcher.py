@@ -9,7 +9,7 @@ from support.runs import assert_same_bits, assert_true_to_seed, run, simulate
 
 import gpusync
 from gpusync.engines import self_check
-from gpusync.engines.cuda import engine
+from gpusync.engines.cuda import arguments, engine
 from gpusync.engines.cuda.geometry import CURSOR_FIELDS
 from gpusync.request.settings import make_settings
 from gpusync.running.plan import Crew
@@ -85,20 +85,16 @@ def test_several_gpus_share_the_work(stand_in, out):
     assert_true_to_seed(out, {1000: 600})
 
 
-@pytest.mark.parametrize(
-    "spoil",
-    [
-        lambda arguments: arguments[:-1],
-        lambda arguments: (*arguments[:-1], np.int64(arguments[-1])),
-        lambda arguments: (*arguments[:-1], int(arguments[-1])),
-        lambda arguments: (*arguments[:-1], np.uint32(arguments[-1])),
-    ],
-    ids=["one too few", "too wide", "a Python number", "unsigned"],
-)
-def test_the_stand_in_refuses_wrong_arguments(stand_in, monkeypatch, spoil):
-    right = engine.CudaEngine._job_arguments
-    monkeypatch.setattr(engine.CudaEngine, "_job_arguments", lambda *both: spoil(right(*both)))
-    with pytest.raises(gpusync.BackendError):
+def test_the_stand_in_refuses_a_struct_of_another_size(stand_in, monkeypatch):
+    monkeypatch.setattr(arguments, "packed", lambda values: np.zeros(1, arguments.layout("Job")))
+    with pytest.raises(gpusync.BackendError, match="not the size that the kernel takes"):
+        assert_cuda_equals_cpu(10, 2)
+
+
+def test_an_array_of_another_type_is_refused(stand_in, monkeypatch):
+    job = engine.make_job(make_settings(n=10, replicas=2), 10, range(2))
+    monkeypatch.setattr(engine, "make_job", lambda *_: job._replace(times=job.merges))
+    with pytest.raises(gpusync.BackendError, match=r"int64 was given for a float64\*"):
         assert_cuda_equals_cpu(10, 2)
 
 
@@ -117,9 +113,10 @@ def test_each_device_gets_code_for_its_own_architecture(stand_in, device):
     assert_same_bits(simulate(30, 5, backend="auto", device=device), simulate(30, 5))
 
 
-def finish_at_once(launch, arguments):
+def finish_at_once(launch, struct, arrays):
     """In place of a kernel, where only the memory matters."""
-    cursors = arguments[-5].reshape(len(CURSOR_FIELDS), -1)
+    offset = arguments.layout().fields["cursors"][1]
+    cursors = np.frombuffer(arrays[offset], np.int64).reshape(len(CURSOR_FIELDS), -1)
     cursors[CURSOR_FIELDS.index("snapshot")] = 10**4
 
 

@@ -1,13 +1,12 @@
-// One launch of the kernel in KERNEL_FILE. Arguments come on stdin, and arrays go back on stdout.
-// Input: grid, block and shared bytes; then for each argument its type, its size and its bytes.
+// One launch of the kernel in KERNEL_FILE. Its struct comes on stdin, and arrays go back on stdout.
+// Input: grid, block and shared bytes; the struct's size and bytes; the number of its pointers;
+// then for each its offset, and the size and bytes of the array that it points to.
 #include <sanitizer/asan_interface.h>
 
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
 #include <thread>
-#include <tuple>
-#include <type_traits>
 #include <vector>
 
 #include "shim.h"
@@ -15,7 +14,6 @@
 
 int shared_arrays[48 * 1024 / sizeof(int)];
 
-constexpr int ARRAY = 1, MAY_BE_NULL = 2;
 constexpr int BLOCK_START = -1, BLOCK_END = -2;
 static std::vector<std::pair<void*, size_t>> arrays;
 
@@ -25,40 +23,28 @@ static void require(bool holds, const char* what) {
 
 static int64_t read_number() {
     int64_t number;
-    require(std::fread(&number, sizeof number, 1, stdin) == 1, "too few arguments");
+    require(std::fread(&number, sizeof number, 1, stdin) == 1, "the input is cut short");
     return number;
 }
 
-template <typename T>
-static T read_argument() {
-    using Element = std::remove_pointer_t<T>;
-    const char kind = std::is_floating_point_v<Element> ? 'f' : std::is_signed_v<Element> ? 'i' : 'u';
-    const int64_t form = read_number();
-    if (form == MAY_BE_NULL && std::is_pointer_v<T>) {
-        for (int skipped = 0; skipped < 4; ++skipped) read_number();
-        return T{};
-    }
-    require((form == ARRAY) == std::is_pointer_v<T>, "an array in place of a scalar, or the reverse");
-    require(read_number() == kind && read_number() == sizeof(Element), "an argument's type");
-    const size_t size = read_number();
-    void* bytes = std::malloc(size);  // exactly as large as on a device, for AddressSanitizer
-    require(std::fread(bytes, 1, size, stdin) == size, "an argument's size");
-    if constexpr (std::is_pointer_v<T>) {
+static Arguments read_arguments() {
+    Arguments arguments;
+    require(read_number() == sizeof arguments, "the struct's size");
+    require(std::fread(&arguments, sizeof arguments, 1, stdin) == 1, "the struct is cut short");
+    for (int64_t pointers = read_number(); pointers > 0; --pointers) {
+        const size_t offset = read_number(), size = read_number();
+        void* bytes = std::malloc(size);  // exactly as large as on a device, for AddressSanitizer
+        require(std::fread(bytes, 1, size, stdin) == size, "an array is cut short");
+        std::memcpy((char*)&arguments + offset, &bytes, sizeof bytes);
         arrays.emplace_back(bytes, size);
-        return static_cast<T>(bytes);
-    } else {
-        const T value = *static_cast<T*>(bytes);
-        std::free(bytes);
-        return value;
     }
+    return arguments;
 }
 
-template <typename... Parameters>
-static void launch(void (*kernel)(Parameters...)) {
+static void launch() {
     const unsigned blocks = read_number(), threads = blockDim.x = read_number();
     const size_t shared_bytes = read_number();
-    const std::tuple<Parameters...> arguments{read_argument<Parameters>()...};
-    require(std::getchar() == EOF, "too many arguments");
+    const Arguments arguments = read_arguments();
     ASAN_POISON_MEMORY_REGION((char*)shared_arrays + shared_bytes, sizeof shared_arrays - shared_bytes);
 
     for (auto& barrier : barriers) pthread_barrier_init(&barrier, nullptr, threads);
@@ -69,7 +55,7 @@ static void launch(void (*kernel)(Parameters...)) {
             for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x) {
                 if (thread == 0) std::memset(shared_arrays, 0xA5, shared_bytes);
                 meet_at(BLOCK_START);
-                std::apply(kernel, arguments);
+                advance(arguments);
                 meet_at(BLOCK_END);
             }
         });
@@ -77,7 +63,7 @@ static void launch(void (*kernel)(Parameters...)) {
 }
 
 int main() {
-    launch(advance);
+    launch();
     for (auto [bytes, size] : arrays) {
         std::fwrite(bytes, 1, size, stdout);
         std::free(bytes);

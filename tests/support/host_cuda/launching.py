@@ -1,6 +1,7 @@
 """A launch: checked against the kernel's PTX, and then run by its host build."""
 
 import ctypes
+import io
 import os
 import subprocess
 import threading
@@ -12,7 +13,6 @@ from support.host_cuda import toolchain
 
 SHARED_LIMIT = 48 * 1024
 _SHARED_SIZE_BYTES = 1  # a CUfunction_attribute
-_SCALAR, _ARRAY, _NULL = range(3)
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,10 @@ class Launcher:
         self._stand_in, self._folder, self._call = stand_in, folder, threading.local()
         self.sanitizer, self.edit = None, lambda source: source
         self.before_launch, self.launches = lambda: None, []
-        self.run = self._run_on_host  # takes the launch, and each argument as a NumPy value
+        self.run = self._run_on_host  # takes the launch, the struct, and its arrays by offset
 
     def watched(self, real_module):
-        """CuPy's RawModule. The driver sees only bytes, so this notes the source and the types."""
+        """CuPy's RawModule. The driver sees only bytes, so this notes the source and the arguments."""
         call, launcher = self._call, self
 
         class Kernel:
@@ -74,49 +74,39 @@ class Launcher:
         assert (y, z, block_y, block_z, extra) == (1, 1, 1, 1, 0)
         assert block <= int(compiled.ptx.split(".maxntid ")[1].split(",")[0])
         assert shared + compiled.number("bytes smem") <= SHARED_LIMIT
-        assert list(map(_ptx_type, arguments)) == compiled.parameter_types
-        addresses = (ctypes.c_void_p * len(arguments)).from_address(pointers)
-        values = list(map(self._as_passed, arguments, addresses))
+        (argument,) = arguments
+        assert argument.nbytes == compiled.parameter_bytes, "not the size that the kernel takes"
+        struct = ctypes.string_at(ctypes.c_void_p.from_address(pointers).value, argument.nbytes)
         self.launches.append(launch := Launch(device, stream, grid, block, shared))
         self.before_launch()
-        self.run(launch, values)
+        self.run(launch, struct, self._arrays_in(struct))
 
-    def _as_passed(self, argument, address):
-        """From the bytes that CuPy handed to the driver."""
-        if isinstance(argument, np.generic):
-            return np.frombuffer(ctypes.string_at(address, argument.itemsize), argument.dtype)[0]
-        pointer = ctypes.c_void_p.from_address(address).value
-        memory = self._stand_in.bytes_at(pointer, argument.nbytes) if argument.size else bytearray()
-        return np.frombuffer(memory, argument.dtype)
+    def _arrays_in(self, struct):
+        """A pointer is a word that holds the address of an allocation."""
+        allocations = dict(self._stand_in.allocations)
+        return {
+            8 * place: self._stand_in.bytes_at(word, len(allocations[word].memory))
+            for place, word in enumerate(np.frombuffer(struct, np.uint64).tolist())
+            if word in allocations
+        }
 
-    def _run_on_host(self, launch, values):
-        header = _numbers(launch.grid, launch.block, launch.shared_bytes)
+    def _run_on_host(self, launch, struct, arrays):
+        pieces = [_numbers(launch.grid, launch.block, launch.shared_bytes, len(struct)), struct]
+        pieces.append(_numbers(len(arrays)))
+        for offset, array in arrays.items():
+            pieces += [_numbers(offset, len(array)), array]
         run = subprocess.run(
             toolchain.for_host(self._call.module.source, self.sanitizer, self._folder),
-            input=header + b"".join(map(_encoded, values)),
+            input=b"".join(pieces),
             capture_output=True,
             env=os.environ | {"TSAN_OPTIONS": "halt_on_error=1 symbolize=0"},
             timeout=120,
         )
         if run.returncode:
             raise RuntimeError(f"exit {run.returncode}: {run.stderr.decode()}")
-        offset = 0
-        for array in (value for value in values if isinstance(value, np.ndarray)):
-            array[:] = np.frombuffer(run.stdout, array.dtype, array.size, offset)
-            offset += array.nbytes
-
-
-def _ptx_type(value):
-    if hasattr(value, "device") and not isinstance(value, np.generic):
-        return "u64"
-    assert isinstance(value, np.generic), "CuPy would guess the width of a Python number"
-    return f"{'f' if value.dtype.kind == 'f' else 'u'}{8 * value.itemsize}"
-
-
-def _encoded(value):
-    may_be_null = value.dtype == np.uint64 and value.ndim == 0 and value == 0
-    form = _ARRAY if value.ndim else _NULL if may_be_null else _SCALAR
-    return _numbers(form, ord(value.dtype.kind), value.itemsize, value.nbytes) + value.tobytes()
+        results = io.BytesIO(run.stdout)
+        for array in arrays.values():
+            results.readinto(array)
 
 
 def _numbers(*numbers):

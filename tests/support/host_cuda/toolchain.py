@@ -42,9 +42,10 @@ class DeviceCode:
         return sum(map(int, re.findall(rf"(\d+) {unit}", self.log)))
 
     @property
-    def parameter_types(self):
+    def parameter_bytes(self):
         entry = re.search(r"\.entry advance\((.*?)\)", self.ptx, re.S)[1]
-        return re.findall(r"\.param \.([a-z]\d+)", entry)
+        (size,) = re.findall(r"\.b8 \w+\[(\d+)\]", entry)
+        return int(size)
 
 
 @cache

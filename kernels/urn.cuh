@@ -1,9 +1,9 @@
-// Clusters that can be drawn uniformly or by size, in the order of gpusync/engines/cpu/pool.py.
+// Clusters that can be drawn uniformly or by size, in the order of gpusync/engines/cpu/urn.py.
 #pragma once
 #include "kernel_arguments.cuh"
 #include "small_sizes.cuh"
 
-struct Pool {
+struct Urn {
     SmallTotals cumulative, mass;  // clusters up to each small size, and the oscillators in them
     Column<int> listed;            // the larger ones
     Column<int> tree;              // a Fenwick tree over the list: node i stands at [i - 1]

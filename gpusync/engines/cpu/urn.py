@@ -1,0 +1,97 @@
+"""Clusters that can be drawn uniformly or by size. kernels/urn.cuh is the twin.
+
+An urn is a value: each operation returns the new one. Clusters are ordered by size up to
+SMALL_SIZES, and then as they stand in the list. The last one fills the place of one that leaves.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpusync.engines.cpu import mass_tree
+from gpusync.engines.cpu.jit import inline
+from gpusync.engines.cpu.simd import lane
+from gpusync.engines.cpu.small_sizes import amount_in, from_size, size_at
+from gpusync.engines.kernel_arguments import SMALL_SIZES
+
+
+class Urn(NamedTuple):
+    cumulative: Any  # clusters up to each small size
+    mass: Any  # the oscillators in them
+    length: int
+    levels: int
+    listed: np.ndarray
+    tree: np.ndarray
+
+
+@inline
+def take_uniform(urn: Urn, index: int) -> tuple[Urn, int]:
+    """Remove the cluster at `index`, and return its size."""
+    size, reached = size_at(urn.cumulative, index)
+    if size > SMALL_SIZES:
+        return _take_listed(urn, index - lane(urn.cumulative, SMALL_SIZES - 1))
+    return _change_small(urn, reached, -1, -size), size
+
+
+@inline
+def take_by_size(urn: Urn, oscillator: int) -> tuple[Urn, int]:
+    """Remove the cluster that holds `oscillator`, and return its size."""
+    size, reached = size_at(urn.mass, oscillator)
+    if size > SMALL_SIZES:
+        return _take_listed(urn, _place_of(urn, oscillator, size))
+    return _change_small(urn, reached, -1, -size), size
+
+
+@inline
+def size_holding(urn: Urn, oscillator: int) -> Any:
+    """Of the cluster that holds `oscillator`, which stays."""
+    size, _ = size_at(urn.mass, oscillator)
+    if size > SMALL_SIZES:
+        return np.int64(urn.listed[np.uint64(_place_of(urn, oscillator, size))])
+    return size
+
+
+@inline
+def share_cluster(urn: Urn, first: int, second: int, size: int) -> bool:
+    """For two oscillators in clusters of that size."""
+    if abs(first - second) >= size:
+        return False
+    return _place_of(urn, first, size) == _place_of(urn, second, size)
+
+
+@inline
+def _place_of(urn: Urn, oscillator: int, size: int) -> int:
+    """Its cluster's index in the list, or counted from the last of its small size."""
+    if size > SMALL_SIZES:
+        position = oscillator - lane(urn.mass, SMALL_SIZES - 1)
+        return mass_tree.find(urn.tree, urn.levels, position)
+    return (lane(urn.mass, size - 1) - 1 - oscillator) // size
+
+
+@inline
+def put(urn: Urn, size: int) -> Urn:
+    if size <= SMALL_SIZES:
+        return _change_small(urn, from_size(size), 1, size)
+    cumulative, mass, length, levels, listed, tree = urn
+    levels = mass_tree.make_room(tree, levels, length)
+    listed[np.uint64(length)] = size
+    mass_tree.add(tree, levels, length, size)
+    return Urn(cumulative, mass, length + 1, levels, listed, tree)
+
+
+@inline
+def _change_small(urn: Urn, sizes: Any, clusters: int, oscillators: int) -> Urn:
+    cumulative, mass, length, levels, listed, tree = urn
+    cumulative += amount_in(sizes, clusters)
+    return Urn(cumulative, mass + amount_in(sizes, oscillators), length, levels, listed, tree)
+
+
+@inline
+def _take_listed(urn: Urn, index: int) -> tuple[Urn, Any]:
+    cumulative, mass, length, levels, listed, tree = urn
+    length -= 1
+    size, last = np.int64(listed[np.uint64(index)]), np.int64(listed[np.uint64(length)])
+    listed[np.uint64(index)] = last
+    mass_tree.add(tree, levels, length, -last)
+    mass_tree.add(tree, levels, index, last - size)
+    return Urn(cumulative, mass, length, levels, listed, tree), size
