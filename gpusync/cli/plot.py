@@ -31,23 +31,18 @@ def plot(
 
 
 def _draw(opened: dict[Path, Any], folder: Path) -> tuple[list[Path], list[str]]:
-    from gpusync.analysis import summarize
-    from gpusync.plots import files, rendering, sheets
+    from gpusync.plots import files, sheets
 
-    rendering.require_text_renderer()
+    subjects = {path: sheets.Subject(study) for path, study in opened.items()}
     alike = defaultdict(list)
-    for path, study in opened.items():
-        alike[study.model.name, study.axis].append(path)
-    groups = [(path, [path]) for path in opened]
-    groups += [(Path(f"{name}-together"), same) for (name, _), same in alike.items() if same[1:]]
-    wanted = {}
-    for prefix, (_, paths) in zip(
-        files.prefixes([name for name, _ in groups]), groups, strict=True
-    ):
-        study, choose = opened[paths[0]], sheets.for_comparing if paths[1:] else sheets.for_model
-        for name, sheet in choose(study.model, study.axis).items():
-            wanted[f"{prefix}_{name}"] = sheet, paths
-    files.claim(folder, files.figure_names(wanted))
-    summaries = {path: summarize(study) for path, study in opened.items()}
-    plan = {stem: (sheet, [summaries[p] for p in paths]) for stem, (sheet, paths) in wanted.items()}
-    return rendering.write(plan, folder)
+    for subject in subjects.values():
+        alike[subject.study.model.name, subject.study.axis].append(subject)
+    groups = [(path.resolve().name.removesuffix(".zarr"), [one]) for path, one in subjects.items()]
+    groups += [(f"{name}-together", same) for (name, _), same in alike.items() if same[1:]]
+    plan: dict[str, Any] = {}
+    for stem, (_, group) in zip(files.distinct(name for name, _ in groups), groups, strict=True):
+        studies = [subject.study for subject in group]
+        chosen = sheets.for_comparing(studies) if group[1:] else sheets.for_study(*studies)
+        plan |= {f"{stem}_{name}": (sheet, group) for name, sheet in chosen.items()}
+    files.claim(folder, files.figure_names(plan))
+    return sheets.write(plan, folder)

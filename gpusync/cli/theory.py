@@ -1,19 +1,21 @@
 """``gpusync theory``."""
 
 from itertools import chain
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from gpusync import models
 from gpusync.cli import terminal
-from gpusync.cli.options import Coupling, Leak, ModelName, Quiet, Window
+from gpusync.cli.options import ModelName, Quiet, with_model_flags
 from gpusync.request import defaults
 
 _MOST_SIZES = 10**7
 
 
+@with_model_flags
 def theory(
+    *,
     p: Annotated[
         list[str] | None,
         Option(
@@ -44,9 +46,7 @@ def theory(
         ),
     ] = None,
     model: ModelName = models.DEFAULT,
-    coupling: Coupling = None,
-    window: Window = None,
-    leak: Leak = None,
+    parameters: dict[str, Any],
     quiet: Quiet = False,
 ) -> None:
     """Print the infinite-N theory as CSV. An empty field is infinite or under the noise floor."""
@@ -57,8 +57,7 @@ def theory(
     from gpusync.running.progress import reporting
     from gpusync.theory import solution
 
-    given = parse_parameters({"coupling": coupling, "window": window, "leak": leak})
-    known = solution.named(model, **given)
+    known = solution.named(model, **parse_parameters(parameters))
     if known.model.theory is None:
         raise InputError(
             f"No theory of the {known.model.name} model is known. Simulate it instead."

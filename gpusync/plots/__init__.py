@@ -4,11 +4,11 @@
 ``analysis.summarize``, which saves reading the store again for each panel.
 """
 
-from gpusync.plots.approach import effective_sigma, giant_vs_size
-from gpusync.plots.clusters import density_vs_p, moments, size_collapse, size_distribution
+from gpusync.plots.by_time import spread_vs_n, vs_time
+from gpusync.plots.clock import sigma_t_collapse, sigma_t_vs_n, time_vs_p
+from gpusync.plots.cluster_sizes import density_vs_p, moments, size_collapse, size_distribution
 from gpusync.plots.giant import giant_collapse, giant_limit, giant_vs_p
-from gpusync.plots.histories import spread_vs_n, vs_time
-from gpusync.plots.times import sigma_t_collapse, sigma_t_vs_n, time_vs_p
+from gpusync.plots.scaling_limit import effective_sigma, giant_vs_size
 
 __all__ = [
     "density_vs_p",

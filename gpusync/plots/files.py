@@ -1,26 +1,34 @@
 """Write figures and reports whole or not at all, and never over a file that is not ours."""
 
-import os
+import io
+import shutil
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
+import matplotlib
+from matplotlib.figure import Figure
+
+from gpusync import durable
 from gpusync.errors import InputError, StoreError
 
 MARK = "Written by gpusync"
 MARK_FIELDS = {"png": "Software", "pdf": "Creator"}
+
+_DPI = 160
+_TRUETYPE = 42  # journals refuse matplotlib's default, Type 3 fonts
+_NO_TEX = "Set text.usetex to False in your matplotlibrc, or install LaTeX with dvipng."
 
 
 def figure_names(stems: Iterable[str]) -> list[str]:
     return [f"{stem}.{kind}" for stem in stems for kind in MARK_FIELDS]
 
 
-def prefixes(stores: Sequence[Path]) -> list[str]:
-    """Each store's name, numbered where two would give the same file name."""
+def distinct(stems: Iterable[str]) -> list[str]:
+    """Numbered where two would give the same file name."""
     names: list[str] = []
-    for store in stores:
-        name = stem = store.resolve().name.removesuffix(".zarr")
-        copy = 1
+    for stem in stems:
+        name, copy = stem, 1
         while name.casefold() in map(str.casefold, names):
             copy += 1
             name = f"{stem}-{copy}"
@@ -29,7 +37,10 @@ def prefixes(stores: Sequence[Path]) -> list[str]:
 
 
 def claim(folder: Path, names: Iterable[str]) -> None:
-    """Check, before any long work, that these files can be written."""
+    """Check, before any long work, that these files can be drawn and written."""
+    missing = [name for name in ("latex", "dvipng") if not shutil.which(name)]
+    if matplotlib.rcParams["text.usetex"] and missing:
+        raise InputError(f"matplotlib's text.usetex is on, but {missing[0]} is missing. {_NO_TEX}")
     try:
         for path in (folder / name for name in names):
             if path.exists() and not (path.is_file() and MARK.encode() in path.read_bytes()):
@@ -45,14 +56,28 @@ def claim(folder: Path, names: Iterable[str]) -> None:
         ) from None
 
 
-def save(path: Path, content: bytes) -> Path:
-    partial = path.with_name(f".gpusync-{os.getpid()}.partial")
+def rendered(figure: Figure) -> dict[str, bytes]:
+    """By format."""
+    contents = {}
     try:
-        partial.write_bytes(content)
-        return partial.replace(path)
+        with matplotlib.rc_context({"pdf.fonttype": _TRUETYPE}):
+            for kind, field in MARK_FIELDS.items():
+                data = io.BytesIO()
+                figure.savefig(data, format=kind, dpi=_DPI, metadata={field: MARK})
+                contents[kind] = data.getvalue()
+                figure.set_layout_engine(None)  # every format has the layout of the first
+    except (RuntimeError, FileNotFoundError) as error:
+        if not matplotlib.rcParams["text.usetex"]:
+            raise
+        raise InputError(f"LaTeX failed ({str(error).splitlines()[0]}). {_NO_TEX}") from None
+    return contents
+
+
+def save(path: Path, content: bytes) -> Path:
+    try:
+        durable.replace(path, content)
     except OSError as error:
         raise StoreError(
             f"Cannot write {path}: {error.strerror}. Free some space, or choose another --out."
         ) from None
-    finally:
-        partial.unlink(missing_ok=True)
+    return path

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from gpusync import theory
 from gpusync.analysis.study import Data
 from gpusync.models.description import Model
-from gpusync.plots import selection, style
+from gpusync.plots import palette, selection, style
 from gpusync.theory.checks import usual_errstate
 
 
@@ -18,7 +18,7 @@ def giant_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
     for index, one in selection.each_size(summary):
         style.series(ax, 1 - one["c"], one, "m", index, style.size_label(one["n"]), linestyle="-")
     p = np.append(np.linspace(0, 1 - 1e-9, 401), 1.0)
-    limit = theory.giant_fraction(p, model=summary.attrs["model"])
+    limit = selection.theory_of(summary).giant(p)
     style.curve(ax, p, limit, "$N=\\infty$", linestyle=":")
     risen = summary["p"].values[(summary["m"] > 0.02).any("n").values]
     ax.set(xlim=(max(0.0, risen.min(initial=1.0) - 0.15), 1.01), ylim=(-0.03, 1.03))
@@ -33,7 +33,7 @@ def giant_limit(*, model: str = "scrambler", ax: Axes | None = None) -> Axes:
     if np.isnan(m).all():
         raise selection.NothingToDrawError(f"The {model} model has no theory of m at infinite N.")
     ax = style.axes(ax)
-    ink = style.ink(ax)
+    ink = palette.ink(ax)
     ax.set(xlim=(0, 1.03), ylim=(-0.03, 1.03))
     if Model.named(model).grows_continuously:
         ax.plot(p, m, color=ink)

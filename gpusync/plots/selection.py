@@ -7,71 +7,101 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpusync import models, theory
+from gpusync import models
 from gpusync.analysis import summarize
 from gpusync.analysis.power_laws import snapshot
 from gpusync.analysis.study import Data, as_study
 from gpusync.analysis.summary import QUANTITIES
 from gpusync.errors import InputError
 from gpusync.models.description import Model
+from gpusync.theory import solution
 from gpusync.theory.checks import fractions
+
+SYMBOLS = {"p": "$p$", "time": "$t$", "offset": "offset"}  # by the axis of the snapshots
 
 
 class NothingToDrawError(InputError):
     """The data lack what this panel shows."""
 
 
+def is_result(data: Data) -> bool:
+    """Whether it comes from the analysis, and so holds no replicas."""
+    return isinstance(data, xr.Dataset) and ("replicas" in data.coords or "exponent" in data.coords)
+
+
 def summary_of(data: Data, *quantities: str, axis: str | None = "p") -> xr.Dataset:
-    """`axis` is the kind of snapshot that the panel needs."""
-    is_summary = isinstance(data, xr.Dataset) and "replicas" in data.coords
-    source = data if isinstance(data, xr.Dataset) and is_summary else as_study(data)
+    """Those quantities, at each N that has the first. `axis` is the kind of snapshot needed."""
+    source = data if isinstance(data, xr.Dataset) and is_result(data) else as_study(data)
     its_axis = axis_of(source) if isinstance(source, xr.Dataset) else source.axis
     if axis not in (None, its_axis):
         raise InputError(f"This panel needs snapshots by {axis}, and these are by {its_axis}.")
     if not isinstance(source, xr.Dataset):
-        return summarize(source, quantities=quantities)
+        source = summarize(source, quantities=quantities)
     for name in (name for name in quantities if name not in source):
         raise NothingToDrawError(
             f"This summary has no {name}, which needs {QUANTITIES[name].array} to be recorded."
         )
-    for name in (name for name in ("n", its_axis) if name not in source.dims):
-        raise InputError(f"This summary has no {name} dimension. Pass the ensemble itself.")
-    return source
+    require_dimensions(source, "n", its_axis)
+    parts = ("", "_error", "_theory", "_caution")
+    kept = [name + part for name in quantities for part in parts]
+    summary = source.drop_vars(set(source.data_vars).difference(kept))
+    summary = summary.dropna("n", how="all", subset=quantities[:1])
+    require(summary.sizes["n"], f"value of {quantities[0]}")
+    return summary
+
+
+def require_dimensions(result: xr.Dataset, *names: str) -> None:
+    for name in (name for name in names if name not in result.dims):
+        raise InputError(f"This result has no {name} dimension. Pass the ensemble itself.")
+    for name in (name for name in models.PARAMETERS if name in result.dims and name not in names):
+        raise InputError(f"This result has a {name} dimension. Pick one with .sel({name}=...).")
 
 
 def axis_of(summary: xr.Dataset) -> str:
-    return "time" if "time" in summary.coords else "p"
+    return next((axis for axis in SYMBOLS if axis in summary.coords), "p")
 
 
-def model_of(summary: xr.Dataset) -> Model:
-    return models.from_attributes(summary.attrs)
+def model_of(result: xr.Dataset) -> Model:
+    """A parameter that was picked from a sweep is a coordinate, and no attribute."""
+    picked = {
+        name: result[name].item()
+        for name in models.PARAMETERS
+        if name in result.coords and not result[name].ndim
+    }
+    return models.from_attributes({**result.attrs, **picked})
 
 
-def options(summary: xr.Dataset) -> dict[str, Any]:
-    """The keywords that pick this summary's theory."""
-    return model_of(summary).keywords
+def theory_of(result: xr.Dataset) -> solution.Solution[Any]:
+    return solution.of(model_of(result))
 
 
 def one_size(summary: xr.Dataset, n: int | None) -> xr.Dataset:
-    """The largest N unless told, by p with ``c`` = 1 − merges/N."""
-    sizes = summary["n"].values.tolist()
+    """The largest N unless told, without padding. By p it has ``c`` = 1 − merges/N."""
+    sizes, axis = summary["n"].values.tolist(), axis_of(summary)
     if n is not None and n not in sizes:
-        raise InputError(f"There is no N = {n!r}. Choose from {', '.join(map(str, sizes))}.")
+        raise InputError(
+            f"There is no N = {n!r} to draw. Choose from {', '.join(map(str, sizes))}."
+        )
     one = summary.sel(n=max(sizes) if n is None else n)
     if "s" in one.dims:
-        one = _where(one, "s", one["s_max"].values > 0)
-    if axis_of(one) == "time":
-        return one
-    one = _where(one, "p", one["merges"].values >= 0)
-    return one.assign_coords(c=("p", 1 - one["merges"].values / one["n"].values))
-
-
-def _where(one: xr.Dataset, dimension: str, kept: np.ndarray) -> xr.Dataset:
-    return one if kept.all() else one.isel({dimension: kept})
+        one = one.isel(s=one["s_max"].values > 0)
+    measured = [name for name in one.data_vars if f"{name}_error" in one]
+    one = one.dropna(axis, how="all", subset=measured)
+    return one.assign_coords(c=1 - one["merges"] / one["n"]) if axis == "p" else one
 
 
 def each_size(summary: xr.Dataset) -> Iterator[tuple[int, xr.Dataset]]:
     return enumerate(one_size(summary, n) for n in summary["n"].values)
+
+
+def position(one: xr.Dataset) -> np.ndarray:
+    """Of each snapshot. By p it is merges / N, which differs from the grid by rounding."""
+    return 1 - one["c"].values if axis_of(one) == "p" else one[axis_of(one)].values
+
+
+def has_caution(result: xr.Dataset, name: str, caution: str) -> np.ndarray:
+    # Where xarray has padded a result, the text is NaN.
+    return np.array([caution in str(text) for text in result[f"{name}_caution"].values], bool)
 
 
 def snapshots(grid: np.ndarray, asked: Sequence[float] | None, usual: Sequence[float]) -> list[int]:
@@ -92,21 +122,20 @@ def times(grid: np.ndarray, asked: Sequence[float] | None, count: int) -> list[i
         return [snapshot(grid, time, "t") for time in np.ravel(asked)]
     later = np.flatnonzero(grid > 0)
     require(later.size, "snapshot after t = 0")
-    return sorted(
-        {
-            *later[
-                np.ceil(np.geomspace(later.size / 10, later.size, count))
-                .astype(int)
-                .clip(1, later.size)
-                - 1
-            ]
-        }
-    )
+    ranks = np.ceil(np.geomspace(later.size / 10, later.size, count)).astype(int)
+    return sorted({*later[ranks.clip(1, later.size) - 1]})
+
+
+def offsets(grid: np.ndarray, asked: Sequence[float] | None) -> list[int]:
+    """Indices of the offsets asked for, or else of the first and the one nearest the jump."""
+    if asked is not None:
+        return [snapshot(grid, offset, "offset") for offset in np.ravel(asked)]
+    return sorted({0, int(np.abs(grid).argmin())})
 
 
 def exponent(summary: xr.Dataset, name: str, given: float | None) -> float:
     if given is None:
-        given = theory.exponents(**options(summary))[name]
+        given = theory_of(summary).exponents()[name]
         if math.isnan(given):
             raise NothingToDrawError(
                 f"No {name} is predicted for this model. In Python, pass {name}= to draw it."

@@ -1,7 +1,12 @@
 """Whole figures, put together from panels without pyplot, so they need no display."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+import contextlib
+import logging
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
 from string import ascii_lowercase
 
 import xarray as xr
@@ -9,21 +14,48 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpusync import plots
-from gpusync.models.description import Model
-from gpusync.plots import style
+from gpusync.analysis import summarize
+from gpusync.analysis.density_table import THEORY_SIZE
+from gpusync.analysis.study import Study
+from gpusync.plots import files, overlays, style
 from gpusync.plots.selection import NothingToDrawError
 
-Sheet = tuple[Callable[..., Axes], ...]
+_log = logging.getLogger(__name__)
 
-_AGAINST_N = (plots.sigma_t_vs_n, plots.spread_vs_n)
+Panel = Callable[..., Axes]
+Sheet = tuple[Panel, ...]
+
+_COLUMNS = 3
+
+
+@dataclass
+class Subject:
+    """What a sheet shows. Its panels share one summary."""
+
+    study: Study
+    theory_size: int = THEORY_SIZE  # up to which c_s has its theory
+
+    @cached_property
+    def summary(self) -> xr.Dataset:
+        return summarize(self.study, max_theory_size=self.theory_size)
+
+
+Plan = Mapping[str, tuple[Sheet, Sequence[Subject]]]  # by the stem of its files
 
 
 def _limit(summary: xr.Dataset, *, ax: Axes) -> Axes:
     return plots.giant_limit(model=summary.attrs["model"], ax=ax)
 
 
-def for_model(model: Model, axis: str = "p") -> dict[str, Sheet]:
-    if axis == "time":
+_WITH_FITS: Sheet = ()  # these need the replicas, and not their summary
+_AGAINST_N = (plots.sigma_t_vs_n, plots.spread_vs_n, *_WITH_FITS)
+# Their axes depend on the parameters, or they show no data.
+_ALONE = (plots.size_collapse, plots.giant_collapse, plots.sigma_t_collapse, _limit)
+
+
+def for_study(study: Study) -> dict[str, Sheet]:
+    model = study.model
+    if study.axis == "time":
         c, c_s, moment, m, synchronized = (
             partial(plots.vs_time, quantity=name)
             for name in ("c", "c_s", "moment", "m", "synchronized")
@@ -48,40 +80,71 @@ def for_model(model: Model, axis: str = "p") -> dict[str, Sheet]:
     return {name: sheets[name] for name in model.figures}
 
 
-def for_comparing(model: Model, axis: str) -> dict[str, Sheet]:
-    """Without the panels whose axes depend on the parameters, or that show no data."""
-    alone = plots.size_collapse, plots.giant_collapse, plots.sigma_t_collapse, _limit
-    sheets = for_model(model, axis).items()
-    kept = {name: tuple(panel for panel in sheet if panel not in alone) for name, sheet in sheets}
+def for_comparing(studies: Sequence[Study]) -> dict[str, Sheet]:
+    sheets = {name: sheet for study in studies for name, sheet in for_study(study).items()}
+    kept = {name: tuple(p for p in sheet if p not in _ALONE) for name, sheet in sheets.items()}
     return {name: sheet for name, sheet in kept.items() if sheet}
 
 
-def draw(sheet: Sheet, summaries: Sequence[xr.Dataset]) -> tuple[Figure, list[str]]:
-    """Also returns why any panel was left out. Several summaries are shown at their largest N."""
-    figure, reasons, is_one = Figure(layout="constrained"), [], len(summaries) == 1
+def write(plan: Plan, folder: Path) -> tuple[list[Path], list[str]]:
+    """Returns the files written, and why any panel was left out."""
+    written, skipped = [], []
+    for index, (stem, (sheet, subjects)) in enumerate(plan.items()):
+        figure, reasons = draw(sheet, subjects)
+        _log.debug("Drawing", extra={"done": index / len(plan)})
+        skipped += [f"{stem}: a panel is left out. {reason}" for reason in reasons]
+        for kind, content in files.rendered(figure).items() if figure.axes else ():
+            written.append(files.save(folder / f"{stem}.{kind}", content))
+    return written, skipped
+
+
+def draw(sheet: Sheet, subjects: Sequence[Subject]) -> tuple[Figure, list[str]]:
+    """Also returns why any panel was left out."""
+    figure, reasons, is_one = Figure(layout="constrained"), [], len(subjects) == 1
     for panel in sheet:
         ax, drawn = figure.add_subplot(), 0
-        for summary in summaries:
+        for subject in subjects:
             try:
-                panel(summary if is_one or panel in _AGAINST_N else summary.isel(n=[-1]), ax=ax)
+                _draw_panel(panel, subject, ax, at_every_n=is_one or panel in _AGAINST_N)
                 drawn += 1
             except NothingToDrawError as reason:
                 reasons.append(str(reason))
+                # Counted all the same, so that the others keep their colours and get names.
+                style.axes(ax, xr.Dataset(attrs=subject.study.attrs))
         if not drawn:
             ax.remove()
         elif not is_one:
-            rows = len(ax.get_legend_handles_labels()[0])
+            rows = len(overlays.tell_apart(ax))
             title = legend.get_title().get_text() if (legend := ax.get_legend()) else None
-            style.add_legend(
-                ax, title=title, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + rows // 22
-            )
+            beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + rows // 20}
+            style.add_legend(ax, title=title, **beside)
+    if figure.axes:
+        _arrange(figure, has_legends_beside=not is_one)
+    return figure, list(dict.fromkeys(reasons))
+
+
+def _draw_panel(panel: Panel, subject: Subject, ax: Axes, *, at_every_n: bool) -> Axes:
+    """Otherwise at the largest N that has what the panel shows."""
+    if panel in _WITH_FITS:
+        return panel(subject.study, ax=ax)
+    if at_every_n:
+        return panel(subject.summary, ax=ax)
+    for index in range(subject.summary.sizes["n"] - 1, 0, -1):
+        with contextlib.suppress(NothingToDrawError):
+            return panel(subject.summary.isel(n=[index]), ax=ax)
+    return panel(subject.summary.isel(n=[0]), ax=ax)
+
+
+def _arrange(figure: Figure, *, has_legends_beside: bool) -> None:
     count = len(figure.axes)
-    if is_one:
-        figure.set_size_inches(4.8 * count if count > 1 else 5.8, 4.2)
-    else:
-        figure.set_size_inches(8.5 + 2.5 * (len(summaries) // 4), 4.2 * max(count, 1))
-    grid = figure.add_gridspec(*(1, max(count, 1))[:: 1 if is_one else -1])
+    columns = 1 if has_legends_beside else min(count, _COLUMNS)
+    rows = math.ceil(count / columns)
+    width = 4.8 * columns if columns > 1 else 5.8
+    if has_legends_beside:
+        legends = filter(None, (ax.get_legend() for ax in figure.axes))
+        width += max((one.get_window_extent().width for one in legends), default=0) / figure.dpi
+    figure.set_size_inches(width, 4.2 * rows)
+    grid = figure.add_gridspec(rows, columns)
     for index, ax in enumerate(figure.axes):
         ax.set_subplotspec(grid[index])
-        ax.set_title(f"({ascii_lowercase[index]})" * (count > 1), loc="left", y=1.0)
-    return figure, list(dict.fromkeys(reasons))
+        ax.set_title(f"({ascii_lowercase[index]})" * (count > 1), loc="left")

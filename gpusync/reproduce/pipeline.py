@@ -7,9 +7,8 @@ from typing import Any
 
 import xarray as xr
 
-from gpusync.analysis import summarize
 from gpusync.analysis.study import Study
-from gpusync.plots import files, rendering, sheets
+from gpusync.plots import files, sheets
 from gpusync.reproduce import claims, limits, report
 
 _log = logging.getLogger(__name__)
@@ -35,7 +34,6 @@ def reproduce_paper(
 ) -> str:
     """Write the figures and the report, and return its table. ``command`` would repeat them."""
     stems = [stem for figures in _FIGURES.values() for stem in figures]
-    rendering.require_text_renderer()
     files.claim(out, [*files.figure_names(stems), _REPORT])
 
     def study(sizes: tuple[int, ...], **options: Any) -> Study:
@@ -46,19 +44,17 @@ def reproduce_paper(
     studies["erdos-renyi"] = study(sizes[-1:], model="erdos-renyi", p=0.5)
 
     _log.info("Solving the rate equation and drawing.")
-    summaries = {
-        model: summarize(studies[model], max_theory_size=_THEORY_SIZE) for model in _FIGURES
-    }
+    subjects = {model: sheets.Subject(studies[model], _THEORY_SIZE) for model in _FIGURES}
     plan = {
-        stem: (sheets.for_model(studies[model].model)[name], [summaries[model]])
+        stem: (sheets.for_study(studies[model])[name], [subjects[model]])
         for model, figures in _FIGURES.items()
         for stem, name in figures.items()
     }
-    written, skipped = rendering.write(plan, out)
+    written, skipped = sheets.write(plan, out)
     images = sorted(path.name for path in written if path.suffix == ".png")
 
     _log.info("Testing the claims.")
-    finite = [*claims.measured(studies, summaries["scrambler"]), *claims.local_slopes()]
+    finite = [*claims.measured(studies, subjects["scrambler"].summary), *claims.local_slopes()]
     sections = {report.LIMITS: list(limits.claims()), report.FINITE: finite}
     table = report.summary(command, sections)
     rows = [claim for section in sections.values() for claim in section]

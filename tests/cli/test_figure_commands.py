@@ -1,5 +1,4 @@
 from functools import partial
-from pathlib import Path
 
 import matplotlib
 import pytest
@@ -8,7 +7,7 @@ from support.commands import run
 
 import gpusync
 from gpusync.errors import InputError
-from gpusync.plots import files, rendering
+from gpusync.plots import files
 from gpusync.reproduce import claims
 
 
@@ -45,7 +44,7 @@ def test_a_file_that_is_not_ours_stops_everything(store, tmp_path):
 
 
 def test_our_own_figures_may_be_replaced(tmp_path):
-    for kind, contents in rendering.as_files(Figure()).items():
+    for kind, contents in files.rendered(Figure()).items():
         path = files.save(tmp_path / f"a.{kind}", contents)
         files.claim(tmp_path, [path.name])
         assert files.save(path, contents) == path
@@ -88,7 +87,7 @@ def test_every_model_and_kind_of_snapshot_is_drawn(out, options):
 
 
 def test_stores_with_one_name_get_different_files():
-    assert files.prefixes([Path("a/x.zarr"), Path("b/x.zarr"), Path("X")]) == ["x", "x-2", "X-3"]
+    assert files.distinct(["x", "x", "X"]) == ["x", "x-2", "X-3"]
 
 
 @pytest.mark.slow
@@ -118,6 +117,6 @@ def test_reproduce(tmp_path, monkeypatch):
 def test_a_pdf_holds_truetype_fonts_and_leaves_the_settings_alone():
     figure, before = Figure(), matplotlib.rcParams["pdf.fonttype"]
     figure.text(0, 0, "Erdős")
-    pdf = rendering.as_files(figure)["pdf"]
+    pdf = files.rendered(figure)["pdf"]
     assert b"/CIDFontType2" in pdf and b"/Type3" not in pdf
     assert matplotlib.rcParams["pdf.fonttype"] == before

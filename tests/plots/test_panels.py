@@ -8,7 +8,6 @@ from support.synthetic import dataset
 
 from gpusync import analysis, plots, theory
 from gpusync.errors import InputError
-from gpusync.plots import sheets
 
 OWN_TESTS = "giant_limit", "vs_time", "spread_vs_n", "effective_sigma"
 PANELS = [name for name in plots.__all__ if name not in OWN_TESTS]
@@ -121,33 +120,37 @@ def test_panels_by_time(ax):
         plots.time_vs_p(data, ax=ax)
 
 
-@pytest.mark.parametrize(
-    ("change", "names"),
-    [({"coupling": 2}, ["coupling 1", "coupling 2"]), ({"seed": 2}, ["seed 1", "seed 2"])],
-)
-def test_two_sets_on_one_axes_are_told_apart(ax, change, names):
-    for options in {}, change:
-        plots.giant_vs_p(simulate(100, 8, **options), ax=ax)
-    first, second = (series.lines[0] for series in ax.containers)
-    assert first.get_color() != second.get_color()
-    assert first.get_marker() != second.get_marker()
-    labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert labels[-2:] == [f"$N$ = 100, {name}" for name in names]
-
-
-@pytest.mark.parametrize(("n", "common"), [(100, "$N$ = 100\n"), (200, "")])
-def test_a_legend_of_two_sets_keeps_what_is_true_of_both(n, common):
-    runs = simulate(100, 8), simulate(n, 8, coupling=2)
-    summaries = [analysis.summarize(run, quantities=["moment"]) for run in runs]
-    figure, _ = sheets.draw([plots.moments], summaries)
-    assert figure.axes[0].get_legend().get_title().get_text() == f"{common}open: $N$ too small"
-
-
 @pytest.mark.parametrize("name", PANELS)
 def test_no_line_vanishes_on_a_dark_style(name, summary):
     with matplotlib.style.context("dark_background"):
         ax = getattr(plots, name)(summary, ax=Figure().subplots())
     assert min(max(to_rgb(line.get_color())) for line in ax.lines) > 0.5
+
+
+def test_p_and_time_forgive_rounding(data, ax):
+    plots.size_distribution(data, p=[0.1 * 7], ax=ax)
+    plots.spread_vs_n(simulate(100, 8, t="0.1:0.5:0.1"), time=[0.1 * 3], ax=ax)
+    assert [series.get_label()[:9] for series in ax.containers[:2]] == ["$p$ = 0.7", "$t$ = 0.3"]
+    just_below = simulate(1000, 8, p=[0.7 - 1e-16, 0.9])
+    assert (
+        len(drawn(plots.sigma_t_collapse(just_below, ax=Figure().subplots()), "$N$ = 1,000")[0])
+        == 2
+    )
+
+
+@pytest.mark.parametrize("name", PANELS)
+def test_padding_changes_no_panel(name, summary):
+    padded = summary.reindex(
+        n=[*summary["n"].values, 9000], p=sorted([*summary["p"].values, 0.699])
+    )
+    plain, found = (
+        [
+            series[0].get_xydata()
+            for series in getattr(plots, name)(one, ax=Figure().subplots()).containers
+        ]
+        for one in (summary, padded)
+    )
+    np.testing.assert_equal(found, plain)
 
 
 def test_ticks_between_powers_of_ten_keep_their_values(ax):

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from gpusync import theory
 from gpusync.analysis.formatting import with_error
 from gpusync.analysis.study import Data
 from gpusync.plots import selection, style
@@ -20,7 +19,7 @@ def effective_sigma(data: Data, *, ax: Axes | None = None) -> Axes:
     selection.require(
         summary["sigma_effective"].where(growing), "pair of snapshots before the giant"
     )
-    ax, options = style.axes(ax, summary), selection.options(summary)
+    ax, known = style.axes(ax, summary), selection.theory_of(summary)
     ax.set(xscale="log")
     for index, one in selection.each_size(summary):
         c = one["c"].values
@@ -31,8 +30,8 @@ def effective_sigma(data: Data, *, ax: Axes | None = None) -> Axes:
             ax, between, one, "sigma_effective", index, style.size_label(one["n"])
         )
     c = np.geomspace(ax.dataLim.intervalx[0] / 10, 1, 120)
-    style.curve(ax, c, theory.effective_sigma(1 - c, **options), r"theory, $N=\infty$")
-    limit = theory.exponents(**options)["sigma"]
+    style.curve(ax, c, known.effective_sigma(1 - c), r"theory, $N=\infty$")
+    limit = known.exponents()["sigma"]
     if np.isfinite(limit):
         style.curve(ax, c, limit, f"limit, {style.power(limit)}", linestyle="--")
         ax.update_datalim([(c[0], limit)])
@@ -47,10 +46,7 @@ def giant_vs_size(data: Data, *, ax: Axes | None = None) -> Axes:
     summary = selection.summary_of(data, "m")
     each = [one.isel(p=one["merges"] < one["n"] - 1) for _, one in selection.each_size(summary)]
     every_p = np.concatenate([1 - one["c"].values for one in each])
-    if "s_xi_theory" in summary:
-        sizes = np.concatenate([one["s_xi_theory"].values for one in each])
-    else:
-        sizes = theory.characteristic_size(every_p, **selection.options(summary))
+    sizes = selection.theory_of(summary).characteristic_size(every_p)
     if not np.isfinite(sizes).any():
         raise selection.NothingToDrawError("No s_ξ is known for these settings and snapshots.")
     ax = style.axes(ax, summary)

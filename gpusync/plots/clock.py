@@ -7,10 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gpusync import theory
 from gpusync.analysis.study import Data
-from gpusync.plots import selection, style
-from gpusync.theory import solution
+from gpusync.models.identity import ROUNDING
+from gpusync.plots import palette, selection, style
 from gpusync.theory.checks import usual_errstate
 
 
@@ -25,7 +24,7 @@ def time_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
         style.series(ax, 1 - one["c"], one, "t_mean", index, style.size_label(one["n"]))
         style.series(ax, 1 - one["c"], one, "t_std", index, "_", linestyle="-", marker="none")
     p = 1 - np.geomspace(1, 1e-6, 600)
-    exact = theory.mean_time(p, **selection.model_of(summary).values)
+    exact = selection.theory_of(summary).mean_time(p)
     style.curve(ax, p, exact, r"$\langle t\rangle$, theory", linestyle=":")
     style.headroom(ax, 0.1)
     ylabel = r"$\langle t\rangle$ (symbols),  $\sigma_t$ (lines)"
@@ -41,8 +40,7 @@ def sigma_t_vs_n(data: Data, *, p: Sequence[float] | None = None, ax: Axes | Non
     summary = selection.summary_of(data, "t_std")
     chosen = summary.isel(p=selection.snapshots(summary["p"].values, p, (0.1, 0.3, 0.5, 0.7, 0.9)))
     selection.require(chosen["t_std"], "σ_t")
-    model = selection.model_of(summary)
-    return against_n(chosen, "t_std", r"$\sigma_t$", solution.of(model).time_std, ax)
+    return against_n(chosen, "t_std", r"$\sigma_t$", selection.theory_of(summary).time_std, ax)
 
 
 def against_n(
@@ -54,9 +52,9 @@ def against_n(
     ax.set(xscale="log", yscale="log")
     for index in reversed(range(chosen.sizes[axis])):
         one = chosen.isel({axis: index})
-        label = f"${axis[0]}$ = {one[axis].item():g}"
+        label = style.snapshot_label(one)
         style.series_by_regime(ax, n, one, name, index, label, markersize=5)
-        style.curve(ax, span, exact(one[axis].values, span), color=style.colour(ax, index))
+        style.curve(ax, span, exact(one[axis].values, span), color=palette.colour(index))
     sizes = ax.dataLim.intervalx
     ax.set_xlim(sizes[0] / 1.5, sizes[1] * 1.5)
     style.headroom(ax, 0.22)
@@ -70,7 +68,8 @@ def against_n(
 @usual_errstate
 def sigma_t_collapse(data: Data, *, theta: float | None = None, ax: Axes | None = None) -> Axes:
     """σ_t against (1 − p) N^θ for every N, in the scaling region p ≥ 0.7."""
-    summary = selection.summary_of(data, "t_std").sel(p=slice(0.7, None))
+    summary = selection.summary_of(data, "t_std")
+    summary = summary.isel(p=summary["p"].values >= 0.7 - ROUNDING)
     theta = selection.exponent(summary, "theta", theta)
     selection.require(summary["t_std"], "σ_t at p ≥ 0.7")
     ax = style.axes(ax, summary)
@@ -80,6 +79,6 @@ def sigma_t_collapse(data: Data, *, theta: float | None = None, ax: Axes | None 
         style.series(ax, x, one, "t_std", index, style.size_label(one["n"]))
     n = int(summary["n"].max())
     c = np.geomspace(min(0.1, n**-theta / 2), 0.3, 200)
-    exact = theory.time_std(1 - c, n, **selection.model_of(summary).values)
+    exact = selection.theory_of(summary).time_std(1 - c, n)
     style.curve(ax, c * n**theta, exact, f"theory at {style.size_label(n)}")
     return style.finish(ax, f"$(1-p)\\,N^{{{style.power(theta)}}}$", r"$\sigma_t$")

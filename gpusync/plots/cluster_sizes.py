@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gpusync import theory
 from gpusync.analysis.cautions import FEW_CARRIERS
 from gpusync.analysis.study import Data
-from gpusync.plots import selection, style
+from gpusync.errors import InputError
+from gpusync.plots import palette, selection, style
 from gpusync.theory.checks import usual_errstate, whole_numbers
 
 _TAIL = np.array([5.0, 100.0])  # where the collapse shows the slope that its tail tends to
@@ -40,7 +40,7 @@ def density_vs_p(
         counted = (one["c_s"] * (one["s_max"] - one["s"] + 1)).sum("s")
         style.points(ax, 1 - one["c"], counted, 0.0, wanted.size, "$c$")
         style.curve(ax, p, 1 - p)
-    curves = theory.cluster_density(wanted[:, None], p, **selection.options(one))
+    curves = selection.theory_of(one).density(wanted[:, None], p)
     for index, size in enumerate(wanted):
         style.series(ax, 1 - one["c"], one.sel(s=size), "c_s", index, f"$c_{{{size}}}$")
         style.curve(ax, p, curves[index], None if index else "theory")
@@ -52,7 +52,7 @@ def density_vs_p(
 def moments(data: Data, *, n: int | None = None, ax: Axes | None = None) -> Axes:
     """M_k against the distance from the threshold, with exact curves and their powers: Fig. 2."""
     one = selection.one_size(selection.summary_of(data, "moment"), n)
-    options = selection.options(one)
+    known = selection.theory_of(one)
     distance, name = _distance(one)
     selection.require(distance, "snapshot below the threshold")
     ax = style.axes(ax, one)
@@ -60,21 +60,17 @@ def moments(data: Data, *, n: int | None = None, ax: Axes | None = None) -> Axes
     # Nearer than this, every moment has long been at its ceiling of N^(k − 1).
     shown = (distance >= min(0.0199, distance.max())) & (distance > 0)
     d = np.geomspace(distance[shown].min() / 2, 1, 120)
-    p = (1 - d) * theory.exponents(**options)["p_c"]
-    for index, k in enumerate(one["k"].values):
-        gamma = theory.moment_exponent(k, **options)
-        label = f"$M_{k}$"
-        if not math.isnan(gamma):
-            label += f", $\\gamma_{k}$ = {style.power(gamma)}"
-        style.series_by_regime(
-            ax, distance[shown], one.sel(k=k).isel(p=shown), "moment", index, label
-        )
-        style.curve(ax, d, theory.moment(k, p, **options), color=style.colour(ax, index))
+    p = (1 - d) * known.model.threshold
+    for index, k in enumerate(one["k"].values.tolist()):
+        gamma, at = known.moment_exponent(k), one.sel(k=k).isel(p=shown)
+        detail = "" if math.isnan(gamma) else f"$\\gamma_{k}$ = {style.power(gamma)}"
+        style.series_by_regime(ax, distance[shown], at, "moment", index, f"$M_{k}$", detail=detail)
+        style.curve(ax, d, known.moment(k, p), color=palette.colour(index))
         with np.errstate(over="ignore"):
             power_law = d**-gamma
-        style.curve(ax, d, power_law, color=style.colour(ax, index), linestyle="--")
+        style.curve(ax, d, power_law, color=palette.colour(index), linestyle="--")
     title = style.run_label(one)
-    if selection.model_of(one).theory:
+    if known.model.theory:
         style.key(ax, "exact, $N=\\infty$")
         style.key(ax, f"$({name})^{{-\\gamma_k}}$", "--")
         title += "\nopen: $N$ too small"
@@ -88,26 +84,32 @@ def size_distribution(
     *,
     p: Sequence[float] | None = None,
     time: Sequence[float] | None = None,
+    offset: Sequence[float] | None = None,
     n: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """c_s against s at a few p or times, with the theory and the slope −τ: Figs. 3(a) and 5(a)."""
-    needed = "p" if p is not None else "time" if time is not None else None
+    asked = {"p": p, "time": time, "offset": offset}
+    given = [axis for axis, values in asked.items() if values is not None]
+    if len(given) > 1:
+        raise InputError(f"Pass only one of {' and '.join(given)}: the one that the data have.")
+    needed = given[0] if given else None
     one = selection.one_size(selection.summary_of(data, "c_s", axis=needed), n)
     if (axis := selection.axis_of(one)) == "p":
         chosen = selection.snapshots(one["p"].values, p, selection.model_of(one).usual_p)
-    else:
+    elif axis == "time":
         chosen = selection.times(one["time"].values, time, 4)
+    else:
+        chosen = selection.offsets(one["offset"].values, offset)
     ax = style.axes(ax, one)
     ax.set(xscale="log", yscale="log")
     for index, row in enumerate(chosen):
         at = _well_filled(one.isel({axis: row}))
-        label = f"${axis[0]}$ = {at[axis].item():g}"
-        style.series(ax, at["s_mid"], at, "c_s", index, label, markersize=3.5)
+        style.series(ax, at["s_mid"], at, "c_s", index, style.snapshot_label(at), markersize=3.5)
         style.curve(
             ax, at["s_mid"], at["c_s_theory"], None if index else "theory", zorder=3, linewidth=0.6
         )
-    tau = theory.exponents(**selection.options(one))["tau"]
+    tau = selection.theory_of(one).exponents()["tau"]
     if math.isfinite(tau):
         s = np.array([2.0, max(4, int(one["n"]) / 10)])
         scaled = one["c_s"].isel({axis: chosen}) * one["s_mid"] ** tau
@@ -131,7 +133,7 @@ def size_collapse(
     model = selection.model_of(one)
     tau, sigma = selection.exponent(one, "tau", tau), selection.exponent(one, "sigma", sigma)
     chosen = selection.snapshots(one["p"].values, p, model.usual_p[:3])
-    tail = theory.exponents(**model.keywords)["tail"] - tau
+    tail = selection.theory_of(one).exponents()["tail"] - tau
     distance, name = _distance(one)
     selection.require(distance[chosen], "snapshot below the threshold")
     ax = style.axes(ax, one)
@@ -141,7 +143,7 @@ def size_collapse(
         at = _well_filled(one.isel(p=row))
         x = at["s_mid"].values * distance[row] ** (1 / sigma)
         scale = at["s_mid"].values ** tau / (distance[row] if vanishes else 1)
-        label = f"$p$ = {at['p'].item():g}"
+        label = style.snapshot_label(at)
         style.points(
             ax, x, at["c_s"] * scale, at["c_s_error"] * scale, index, label, markersize=3.5
         )
@@ -166,4 +168,4 @@ def _distance(one: xr.Dataset) -> tuple[np.ndarray, str]:
 
 def _well_filled(at: xr.Dataset) -> xr.Dataset:
     """Without the bins that few replicas reach: showing only the lucky ones would lift the tail."""
-    return at.isel(s=np.array([FEW_CARRIERS not in text for text in at["c_s_caution"].values]))
+    return at.isel(s=~selection.has_caution(at, "c_s", FEW_CARRIERS))

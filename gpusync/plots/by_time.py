@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from gpusync.analysis.study import Data
 from gpusync.models.description import one_of
 from gpusync.plots import selection, style
-from gpusync.plots.times import against_n
-from gpusync.theory import solution
+from gpusync.plots.clock import against_n
 from gpusync.theory.checks import usual_errstate
 
 _LABELS = {
@@ -31,7 +30,7 @@ def vs_time(
     """c, m or synchronized for every N, or c_s or moment for one, beside what theory there is."""
     quantity = one_of(_LABELS, "quantity", quantity)
     summary = selection.summary_of(data, quantity, axis="time")
-    known, time = solution.of(selection.model_of(summary)), summary["time"].values
+    known, time = selection.theory_of(summary), summary["time"].values
     fine = np.linspace(0, time.max(), 301)
     p, title = 1 - known.clusters_at(fine), None
     lines: list[tuple[xr.Dataset, str, Any]] = []  # a series, its label and its curve
@@ -54,7 +53,9 @@ def vs_time(
     is_share = quantity in ("m", "synchronized")
     ax.set(yscale="linear" if is_share else "log")
     for index, (one, label, curve) in enumerate(lines):
-        style.series(ax, time, one, quantity, index, label, linestyle="-" if is_share else "none")
+        style.series(
+            ax, one["time"], one, quantity, index, label, linestyle="-" if is_share else "none"
+        )
         style.curve(ax, fine, curve, r"theory, $N=\infty$")
     if quantity == "synchronized":
         ax.set_ylim(-0.03, 1.03)
@@ -71,5 +72,5 @@ def spread_vs_n(data: Data, *, time: Sequence[float] | None = None, ax: Axes | N
     )  # before most have synchronised
     chosen = summary.isel(time=selection.times(early, time, 3))
     selection.require(chosen["c_std"], "spread of c")
-    exact = solution.of(selection.model_of(summary)).clusters_std
+    exact = selection.theory_of(summary).clusters_std
     return against_n(chosen, "c_std", r"$\sigma_c$", exact, ax)
