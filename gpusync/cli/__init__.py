@@ -1,6 +1,6 @@
 """The command line. Commands import what they need when they run, which keeps --help quick."""
 
-import gc
+import glob
 import os
 import signal
 import sys
@@ -23,7 +23,7 @@ from gpusync.cli import (
     theory,
     verify,
 )
-from gpusync.cli.command import Command
+from gpusync.cli.command import Command, first_sentence
 from gpusync.errors import GpusyncError, GpusyncWarning, InputError
 
 app = typer.Typer(
@@ -34,7 +34,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _module in ensemble, merge, info, analyze, plot, reproduce, theory, verify, doctor:
-    app.command(cls=Command)(getattr(_module, _module.__name__.rpartition(".")[2]))
+    _function = getattr(_module, _module.__name__.rpartition(".")[2])
+    app.command(cls=Command, short_help=first_sentence(_function.__doc__))(_function)
 
 
 def _print_version(asked: bool) -> None:
@@ -95,13 +96,23 @@ def run_command(arguments: list[str]) -> int:
     return status
 
 
+def _with_wildcards_expanded(arguments: list[str]) -> list[str]:
+    """Windows shells leave * and ? to the program. No file name there can hold either."""
+    expanded = []
+    for argument in arguments:
+        is_pattern = "*" in argument or "?" in argument
+        found = glob.glob(argument.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
+        expanded += sorted(found) or [argument]
+    return expanded
+
+
 def main() -> None:
     terminal.take_over()
-    for number in signal.SIGINT, signal.SIGTERM:
-        signal.signal(number, _on_signal)
-    gc.set_threshold(100_000)  # importing makes objects that all live on
-    status = run_command(sys.argv[1:])
+    for name in "SIGINT", "SIGTERM", "SIGBREAK":  # the last is Ctrl-Break, on Windows
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), _on_signal)
+    arguments = sys.argv[1:]
+    status = run_command(_with_wildcards_expanded(arguments) if os.name == "nt" else arguments)
     if status and threading.active_count() > 1:
         os._exit(status)  # a normal exit would wait for a thread, or tear LLVM down under it
-    gc.freeze()  # or the exit would search them all again
     sys.exit(status)

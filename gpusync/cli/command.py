@@ -1,5 +1,6 @@
 """How a command reads its arguments and lists its flags."""
 
+import re
 from collections import defaultdict
 from typing import Any
 
@@ -22,14 +23,43 @@ class Command(TyperCommand):
                 mend = f"Separate values by commas with no space: {given[place - 2]} {values}"
         raise InputError(f"{stray!r} belongs to no flag. {mend}")
 
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(str(each.metavar) for each in self.params if _is_argument(each))]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         """In the groups that the flags name, without the time that importing rich takes."""
         groups = defaultdict(list)
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+            if not (record := parameter.get_help_record(ctx)):
+                continue
+            if _is_argument(parameter):
+                groups["Arguments"].append((parameter.metavar, _meaning(parameter)))
+            else:
                 named = getattr(parameter, "rich_help_panel", None)
-                groups[named if isinstance(named, str) else usual].append(record)
+                title = named if isinstance(named, str) else "Options"
+                groups[title].append((record[0], _meaning(parameter)))
         for title, records in groups.items():
             with formatter.section(title):
                 formatter.write_dl(records)
+
+
+def _is_argument(parameter: Any) -> bool:
+    return parameter.param_type_name == "argument"
+
+
+def _meaning(parameter: Any) -> str:
+    """typer's own line puts a described default in two pairs of brackets."""
+    described = isinstance(parameter.show_default, str)
+    default = parameter.show_default if described else parameter.default
+    if parameter.required:
+        note = "[required]"
+    elif parameter.show_default and default is not None and default is not False:
+        note = f"[default: {default}]"
+    else:
+        note = ""
+    return f"{parameter.help or ''}  {note}".strip()
+
+
+def first_sentence(docstring: str | None) -> str:
+    """For the list of commands, where typer would cut it to the width of one line."""
+    return re.split(r"(?<=\.) ", " ".join((docstring or "").split()))[0]

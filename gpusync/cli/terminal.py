@@ -1,6 +1,7 @@
 """The standard streams. Results arrive whole or the command fails, and notes may get lost."""
 
 import codecs
+import errno
 import io
 import os
 import select
@@ -16,6 +17,8 @@ _PLAIN = {
     **{"σ": "sigma", "τ": "tau", "γ": "gamma", "θ": "theta", "ξ": "xi", "κ": "kappa", "χ": "chi"},
     **{"Δ": "Delta", "Σ": "sum", "₂": "_2"},
 }
+# Windows reports a pipe with no reader as an invalid argument.
+_READER_LEFT = {errno.EPIPE, errno.EINVAL} if os.name == "nt" else {errno.EPIPE}
 
 
 class _Descriptor(io.RawIOBase):
@@ -53,16 +56,12 @@ class _Descriptor(io.RawIOBase):
 
     def _lose(self, error: OSError) -> None:
         was_lost, self.is_lost = self.is_lost, True
-        if self._holds_results and not (was_lost or isinstance(error, BrokenPipeError)):
+        if self._holds_results and not (was_lost or error.errno in _READER_LEFT):
             raise GpusyncError(f"The results were not written in full: {error.strerror}.")
 
 
 def take_over() -> None:
     codecs.register_error("plain", _spell_plainly)
-    if os.name != "posix":
-        for stream in sys.stdout, sys.stderr:
-            getattr(stream, "reconfigure", lambda errors: None)(errors="plain")
-        return
     # A closed descriptor's number would go to the next file opened, and that may be a chunk.
     while (spare := os.open(os.devnull, os.O_RDONLY)) <= 2:
         continue
@@ -71,6 +70,9 @@ def take_over() -> None:
 
 
 def _stream(number: int, usual: TextIO | None) -> TextIO:
+    if os.name == "nt" and isinstance(usual, io.TextIOWrapper) and usual.isatty():
+        usual.reconfigure(errors="plain")  # a Windows console takes text, and not bytes
+        return usual
     raw = _Descriptor(number, holds_results=number == 1)
     encoding, by_line = getattr(usual, "encoding", "ascii"), number == 2 or raw.isatty()
     return io.TextIOWrapper(io.BufferedWriter(raw), encoding, "plain", line_buffering=by_line)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import re
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import pytest
 from support.runs import COMMAND, shell
 
 import gpusync
+from gpusync.cli import _with_wildcards_expanded, app
 
 JOB = "ensemble", "--n", "300", "--n", "1k", "--replicas", "200", "--backend", "cpu"
 
@@ -53,8 +53,9 @@ def test_info(cli, out):
     assert re.search(r"1000 +200 +200\n", cli("info", out).stdout)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs a POSIX pseudo-terminal")
 def test_a_terminal_gets_a_bar(out):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     command, environment = [*COMMAND, *JOB, "--out", out], os.environ | {"TERM": "xterm"}
     with subprocess.Popen(command, stderr=theirs, stdout=subprocess.DEVNULL, env=environment):
         shown = b""
@@ -78,6 +79,32 @@ def test_help_groups_the_flags(cli):
     assert {"--n", "--model", "--leak"} <= {*flags["What to simulate"]}
     assert {"--p", "--t", "--record", "--pool"} <= {*flags["What to record"]}
     assert {"--backend", "--part", "--scheduler"} <= {*flags["Where to run"]}
+
+
+def test_help_cuts_no_description_short(cli):
+    listed = " ".join(cli("--help").stdout.partition("Commands:")[2].split())
+    assert "..." not in listed
+    for command in app.registered_commands:
+        assert f"{command.callback.__name__} {command.short_help}" in listed
+        assert " ".join(command.callback.__doc__.split()).startswith(command.short_help)
+        assert command.short_help.endswith(".")
+
+
+@pytest.mark.parametrize("name", [each.callback.__name__ for each in app.registered_commands])
+def test_help_shows_no_markup_and_no_python(cli, name):
+    shown = " ".join(cli(name, "--help").stdout.split())
+    assert not re.search(r"default: \(|\\\[|<(str|list)|\{STORE|\b(None|False)\b", shown)
+    if name == "ensemble":
+        assert "[default: lazy]" in shown and "[default: 4096]" in shown
+
+
+def test_wildcards_are_expanded_as_a_posix_shell_would(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in "[a] 2.zarr", "[a] 1.zarr", "a 1.zarr":
+        (tmp_path / name).mkdir()
+    untouched = ["[a] 1.zarr", "2**17", "%PATH%", "~"]
+    expanded = _with_wildcards_expanded(["[a] *.zarr", "? 1.zarr", *untouched])
+    assert expanded == ["[a] 1.zarr", "[a] 2.zarr", "a 1.zarr", *untouched]
 
 
 def test_version_and_help_import_no_heavy_library():

@@ -5,10 +5,11 @@ import shlex
 import subprocess
 
 import pytest
-from support.runs import COMMAND, assert_true_to_seed, run, shell
+from support.runs import COMMAND, assert_true_to_seed, run, shell, start
 
 GPUSYNC = shlex.join(COMMAND)
 JOB = f"{GPUSYNC} ensemble --n 300 --replicas 200 --backend cpu --out run.zarr"
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell and devices")
 
 
 def bash(script, folder):
@@ -26,6 +27,7 @@ def bash(script, folder):
         f"{GPUSYNC} --version >/dev/full",
     ],
 )
+@needs_posix
 def test_results_that_were_not_written_fail_in_one_line(out, script):
     run(out)
     result = bash(script, out.parent)
@@ -34,13 +36,24 @@ def test_results_that_were_not_written_fail_in_one_line(out, script):
     assert result.stderr.count("\n") == 1
 
 
-def test_a_reader_that_stops_early_gets_a_quiet_end(tmp_path):
-    result = bash(f"{GPUSYNC} theory --model additive --max-size 1e5 | head -1", tmp_path)
-    assert (result.returncode, result.stdout, result.stderr) == (0, "p,s,c_s\n", "")
+def test_a_reader_that_stops_early_gets_a_quiet_end():
+    with start("theory", "--model", "additive", "--max-size", "1e5") as process:
+        assert process.stdout.readline() == "p,s,c_s\n"
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == ("", 0)
+
+
+def test_results_that_a_file_refuses_fail_in_one_line(tmp_path):
+    (tmp_path / "kept").touch()
+    with (tmp_path / "kept").open() as read_only:
+        result = subprocess.run([*COMMAND, "--version"], stdout=read_only, stderr=subprocess.PIPE)
+    assert (result.returncode, result.stderr.count(b"\n")) == (1, 1)
+    assert result.stderr.startswith(b"Error: The results were not written in full")
 
 
 @pytest.mark.parametrize("ending", ["2>&-", "2>/dev/full", "2>&1 | head -1"])
 @pytest.mark.slow
+@needs_posix
 def test_losing_the_display_does_not_stop_a_run(out, ending):
     assert bash(f"{JOB} {ending}", out.parent).returncode == 0
     assert_true_to_seed(out, {300: 200})
