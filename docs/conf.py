@@ -1,0 +1,40 @@
+"""Sphinx's settings. The pages are plain Markdown, and read as well without it."""
+
+import re
+
+from sphinx.application import Sphinx
+
+import gpusync
+
+project = "gpusync"
+release = gpusync.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 4
+smartquotes = False  # it would turn --flag into a dash
+
+default_role = "literal"
+autodoc_default_options = {"members": True}
+autodoc_typehints = "none"  # the docstrings say in words what each argument takes
+napoleon_google_docstring = False
+napoleon_use_rtype = False
+
+html_theme = "furo"
+html_title = "gpusync"
+html_show_copyright = False
+
+
+def _add_navigation(app: Sphinx, name: str, source: list[str]) -> None:
+    """The sidebar follows the headings and tables of index.md, which so needs no directives."""
+    if name != "index":
+        return
+    for title, table in re.findall(r"^## (.*)\n+((?:\|.*\n)+)", source[0], re.M):
+        links = re.findall(r"^\| \[(.*?)\]\((.*?)\.md\)", table, re.M)
+        pages = "".join(f"{text} <{page}>\n" for text, page in links)
+        source[0] += f"\n```{{toctree}}\n:caption: {title}\n:hidden:\n\n{pages}```\n"
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", _add_navigation)
