@@ -1,19 +1,40 @@
-"""Run the sh and python examples of Markdown pages, in order, in the current folder.
+"""Run the sh and python examples of a Markdown page, in order, in the current folder.
 
-A block right after a comment that starts with "not run" is passed over.
+A block right after a comment that starts with "not run" is passed over. A text block right after
+the comment "output" quotes what the examples print: each of its lines must appear, but for "...".
 """
 
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
-BLOCK = re.compile(r"(<!-- not run[^\n]*-->\n+)?^```(sh|python)\n(.*?)^```$", re.M | re.S)
+BLOCK = re.compile(r"(?:^<!-- ([^\n]*) -->\n+)?^```(\S*)\n(.*?)^```$", re.M | re.S)
 
-for page in sys.argv[1:]:
-    blocks = [found.group(2, 3) for found in BLOCK.finditer(Path(page).read_text()) if not found[1]]
-    shell = "".join(code for language, code in blocks if language == "sh")
-    python = "".join(code for language, code in blocks if language == "python")
-    print(f"{page}: {len(blocks)} examples", flush=True)
-    subprocess.run(["bash", "-eux", "-c", shell], check=True)
-    subprocess.run(["python", "-c", python], check=True)
+
+def lines_of(text: str) -> list[str]:
+    return [" ".join(line.split()) for line in text.splitlines() if line.strip() not in ("", "...")]
+
+
+def check(page: Path) -> None:
+    code, quoted, began = {"sh": "", "python": ""}, [], time.monotonic()
+    for comment, language, text in BLOCK.findall(page.read_text("utf-8")):
+        if comment == "output":
+            quoted += lines_of(text)
+        elif language in code and not comment.startswith("not run"):
+            code[language] += text
+
+    printed = ""
+    for command in ["bash", "-euxc", code["sh"]], ["python", "-c", code["python"]]:
+        ended = subprocess.run(command, capture_output=True, encoding="utf-8")
+        printed += ended.stdout
+        if ended.returncode:
+            sys.exit(f"{ended.stdout}{ended.stderr}\n{page}: an example failed.")
+    if stale := [line for line in quoted if line not in lines_of(printed)]:
+        sys.exit("\n".join([printed, f"{page} quotes lines that were not printed:", *stale]))
+    print(f"{page.name}: the examples ran in {time.monotonic() - began:.0f} s")
+
+
+if __name__ == "__main__":
+    check(Path(sys.argv[1]))
