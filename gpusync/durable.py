@@ -4,17 +4,27 @@ import contextlib
 import errno
 import os
 import re
+import sys
+import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import TypeVar
 
 PARTIAL_FILE = re.compile(r"(zarr|\d+)\.[0-9a-f]{32}\.partial")
+ON_WINDOWS = sys.platform == "win32"
+_PATIENCE_SECONDS = 10.0
+
+_Result = TypeVar("_Result")
 
 
-def replace(file: Path, *pieces: bytes, flushed: bool = False) -> None:
-    """In one atomic step. A new file is on the disk only after `sync`.
+def replace(
+    file: Path, *pieces: bytes, flushed: bool = False, guard: Callable[[], None] = lambda: None
+) -> None:
+    """In one atomic step, unless `guard` raises just before it.
 
-    One that exists may hold finished replicas, so its successor is flushed before it takes over.
+    A new file is on the disk only after `sync`. One that exists may hold finished replicas, so its
+    successor is flushed before it takes over.
     """
     partial = file.with_name(f"{file.stem}.{uuid.uuid4().hex}.partial")
     try:
@@ -23,9 +33,11 @@ def replace(file: Path, *pieces: bytes, flushed: bool = False) -> None:
             opened.flush()
             if flushed or file.exists():
                 os.fsync(opened.fileno())
+                _empty_drive_cache(opened.fileno())
             elif hasattr(os, "posix_fadvise"):  # starts writing it out, so that `sync` waits less
                 os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        partial.replace(file)
+        guard()
+        patiently(partial.replace, file)
     except BaseException:
         with contextlib.suppress(OSError):
             partial.unlink()
@@ -36,12 +48,42 @@ def sync(files: Iterable[Path], root: Path) -> None:
     """Flush the files, and then every folder from theirs up to `root`."""
     files, depth = list(files), len(root.parts)
     folders = {up for file in files for up in file.parents[: len(file.parts) - depth]}
-    for path in *files, *folders:
-        descriptor = os.open(path, os.O_RDONLY)
+    # Windows flushes only what is open for writing, and so no folder.
+    paths, mode = (files, os.O_RDWR) if ON_WINDOWS else ([*files, *folders], os.O_RDONLY)
+    for path in paths:
+        descriptor = patiently(os.open, path, mode)
         try:
             os.fsync(descriptor)
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # not every folder can be flushed
                 raise
+        else:
+            if path is paths[-1]:
+                _empty_drive_cache(descriptor)
         finally:
             os.close(descriptor)
+
+
+def patiently(action: Callable[..., _Result], *arguments: object) -> _Result:
+    """Windows refuses to touch a file that another program, such as a reader, has open."""
+    deadline, pause = time.monotonic() + _PATIENCE_SECONDS, 0.001
+    while True:
+        try:
+            return action(*arguments)
+        except PermissionError:
+            if not ON_WINDOWS or time.monotonic() > deadline:
+                raise
+        time.sleep(pause)
+        pause = min(2 * pause, 0.05)
+
+
+def _empty_drive_cache(descriptor: int) -> None:
+    """On macOS, fsync stops at the drive's own cache. This empties all of it."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOTTY):  # a network's disk
+                raise

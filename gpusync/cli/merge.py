@@ -16,8 +16,9 @@ def merge(
     from gpusync.request.paths import as_path
     from gpusync.running.progress import reporting
     from gpusync.store import merging, reader
+    from gpusync.store.location import Location
 
     with reporting(not quiet):
-        merging.merge([as_path(store, "STORE") for store in stores], path := as_path(out, "--out"))
-    for n, size in reader.facts_of(path)["replicas"].items():
+        merging.merge(stores, path := as_path(out, "--out"))
+    for n, size in reader.facts_of(Location(path))["replicas"].items():
         print(f"N = {n}: {size['done']} of {size['requested']} replicas")

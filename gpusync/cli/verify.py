@@ -1,6 +1,5 @@
 """``gpusync verify``."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -18,37 +17,24 @@ def verify(
     quiet: Quiet = False,
 ) -> None:
     """Check a store against its checksums and invariants, and recompute a sample."""
-    from gpusync.request.paths import as_path
     from gpusync.request.placement import make_placement
-    from gpusync.running.repair import repair_store
-
-    path, placement = as_path(store, "STORE"), make_placement(backend=backend, threads=threads)
-    faults = _print_faults(path, quiet)
-    if faults and repair:
-        print(f"Replicas computed again: {repair_store(path, placement, shown=not quiet):,}.")
-        faults = _print_faults(path, quiet)
-    if faults:
-        mend = "Compute it afresh" if repair else "Add --repair to recompute what is damaged"
-        raise StoreError(f"{str(path)!r} has {faults:,} fault{'s' * (faults > 1)}. {mend}.")
-    print(f"{str(path)!r} is sound: every finished replica passed.")
-
-
-def _print_faults(path: Path, quiet: bool) -> int:
     from gpusync.running.progress import reporting
-    from gpusync.running.spot_check import spot_check
-    from gpusync.store import manifest
-    from gpusync.store.faults import faults
-    from gpusync.store.group import Group
+    from gpusync.running.repair import examine, repair_store
+    from gpusync.store.location import Location, how_to_repair
 
-    count, found, lines = 0, manifest.require(path), manifest.strays(path)
-    with reporting(not quiet):
-        for group in (Group(path, found, n) for n in sorted(found.extents)):
-            its_faults = list(faults(group))
-            if not its_faults:
-                checked = spot_check(group, found)
-                its_faults += [checked.fault] if checked.fault else []
-                lines += [checked.sampled] if checked.sampled else []
-            lines += [fault.description for fault in its_faults]
-            count += len(its_faults)
-    terminal.print_lines(lines)
-    return count
+    location, placement = Location(store), make_placement(backend=backend, threads=threads)
+
+    def print_faults() -> int:
+        with reporting(not quiet):
+            lines, count = examine(location)
+        terminal.print_lines(lines)
+        return count
+
+    faults = print_faults()
+    if faults and repair:
+        print(f"Replicas computed again: {repair_store(location, placement, shown=not quiet):,}.")
+        faults = print_faults()
+    if faults:
+        mend = "Compute it afresh." if repair else how_to_repair(location, "mend what is damaged")
+        raise StoreError(f"{str(location)!r} has {faults:,} fault{'s' * (faults > 1)}. {mend}")
+    print(f"{str(location)!r} is sound: every finished replica passed.")

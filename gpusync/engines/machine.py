@@ -1,7 +1,9 @@
 """What this process may use."""
 
+import contextlib
 import math
 import os
+import platform
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +14,11 @@ _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 
 
+def kind() -> str:
+    """Such as "Linux x86_64"."""
+    return f"{platform.system()} {platform.machine()}"
+
+
 def allowed_cpus() -> int:
     """The least that the affinity mask, a control group, SLURM and NUMBA_NUM_THREADS allow."""
     masked = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -19,16 +26,29 @@ def allowed_cpus() -> int:
     slurm = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
     stated = (text.strip() for text in (slurm, os.environ.get("NUMBA_NUM_THREADS", "")))
     limits = [int(text) for text in stated if text.isdecimal() and int(text) > 0]
-    for numbers in _cgroup_numbers("cpu", ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+    for _, numbers in _cgroup_numbers(
+        "cpu", ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+    ):
         limits.append(math.ceil(numbers[0] / numbers[1]))
     return min([masked or 1, *limits])
 
 
 def free_memory() -> int:
     """The machine's, or less under the limit of a container or a batch scheduler."""
-    own = psutil.Process().memory_info().rss
     limits = _cgroup_numbers("memory", ["memory.max"], ["memory.limit_in_bytes"])
-    return min([psutil.virtual_memory().available, *(limit - own for (limit,) in limits)])
+    left = (limit - _memory_in_use(group) for group, (limit,) in limits)
+    return min([psutil.virtual_memory().available, *left])
+
+
+def _memory_in_use(group: Path) -> int:
+    """By all the control group's processes, less the cache of files, which gives way."""
+    for name, prefix in ("memory.current", ""), ("memory.usage_in_bytes", "total_"):
+        with contextlib.suppress(OSError, ValueError):
+            used = int((group / name).read_text())
+            kinds = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
+            cached = "active_file", "inactive_file", "slab_reclaimable"
+            return max(0, used - sum(int(kinds.get(prefix + kind, 0)) for kind in cached))
+    return psutil.Process().memory_info().rss
 
 
 def free_disk(path: Path) -> int:
@@ -36,8 +56,10 @@ def free_disk(path: Path) -> int:
     return shutil.disk_usage(existing).free
 
 
-def _cgroup_numbers(controller: str, in_v2: list[str], in_v1: list[str]) -> Iterator[list[int]]:
-    """What those files hold, for this process's control group and each above it with a limit."""
+def _cgroup_numbers(
+    controller: str, in_v2: list[str], in_v1: list[str]
+) -> Iterator[tuple[Path, list[int]]]:
+    """This process's control group and each above it with a limit, and what those files hold."""
     for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else []:
         _, controllers, group = line.split(":", 2)
         if controllers and controller not in controllers.split(","):
@@ -49,4 +71,4 @@ def _cgroup_numbers(controller: str, in_v2: list[str], in_v1: list[str]) -> Iter
             except (OSError, ValueError):  # no such file, or "max"
                 continue
             if min(numbers, default=0) > 0:
-                yield numbers
+                yield files[0].parent, numbers

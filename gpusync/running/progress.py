@@ -1,5 +1,6 @@
 """Progress on stderr: a bar on a terminal or in a notebook, and plain lines anywhere else."""
 
+import builtins
 import contextlib
 import logging
 import sys
@@ -174,13 +175,15 @@ def _terminal_bar(*, transient: bool) -> Iterator[Show]:
 
 
 def _in_notebook() -> bool:
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    shell = getattr(builtins, "get_ipython", lambda: None)()  # IPython puts it there
     return hasattr(shell, "kernel")
 
 
 def _notebook_bar() -> Show:
+    from IPython.display import DisplayHandle
+
     # A plain HTML element, so that it needs no widget extension.
-    handle: Any = sys.modules["IPython"].display.DisplayHandle()
+    handle: Any = DisplayHandle()
     handle.display({"text/plain": "starting"}, raw=True)
 
     def show(fraction: float, words: str) -> None:

@@ -1,10 +1,11 @@
 """The replicas of one N, and which of them a reader may use."""
 
 import contextlib
-import json
 import math
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
@@ -12,27 +13,47 @@ import numpy as np
 
 from gpusync import durable
 from gpusync.engines import records
-from gpusync.engines.records import POOLED
-from gpusync.models.description import flag_of
+from gpusync.errors import InputError
+from gpusync.models import identity
+from gpusync.models.arrays import POOLED
 from gpusync.request import ranges
 from gpusync.store import layout
-from gpusync.store.arrays import ChunkedArray
-from gpusync.store.damage import DamageError, ForeignError
-from gpusync.store.manifest import METADATA, Manifest, write_group
+from gpusync.store.chunks import ChunkedArray, Guard
+from gpusync.store.location import (
+    METADATA,
+    DamageError,
+    ForeignError,
+    Location,
+    LostAttributesError,
+    located,
+)
+from gpusync.store.manifest import Manifest, attributes_of, write_group
+
+_CHUNK_LOCKS = [threading.Lock() for _ in range(257)]  # two batches may share a chunk
+
+
+def _only_for_reading() -> None:
+    raise RuntimeError("A group that is written to needs the guard of the writer's claim.")
 
 
 class Group:
-    def __init__(self, store: Path, manifest: Manifest, n: int) -> None:
-        self.n, self.store, self.path = n, store, store / layout.group_name(n)
+    def __init__(
+        self, store: Location | Path, manifest: Manifest, n: int, guard: Guard = _only_for_reading
+    ) -> None:
+        self.n, self.location, self.name = n, located(store), layout.group_name(n)
         self.settings, self.extent = manifest.settings_for(n), manifest.extents[n]
         self.fields = records.fields(self.settings, n)
-        self.by_replica = [name for name in self.fields if name != records.POOLED]
+        self.by_replica = [name for name in self.fields if name != POOLED]
         self.coordinates = records.coordinates(self.settings, n)
         self.arrays = {
-            name: ChunkedArray(self.path / name, one)
+            name: ChunkedArray(self.location, f"{self.name}/{name}", one, guard)
             for name, one in layout.arrays_of(self.settings, n, self.extent).items()
         }
-        self.done = self.arrays[layout.DONE]
+        self.done, self._guard = self.arrays[layout.DONE], guard
+
+    @property
+    def folder(self) -> Path:
+        return self.location.folder / self.name
 
     def structure_faults(self) -> Iterator[DamageError]:
         """All that keeps its chunks from being read as this run's."""
@@ -56,15 +77,25 @@ class Group:
         return self
 
     def require_attributes(self) -> None:
-        file, ours = self.path / METADATA, self.settings.dataset_attributes(self.n)
+        key, ours = f"{self.name}/{METADATA}", self.settings.dataset_attributes(self.n)
+        found = attributes_of(self.location, self.name)
+        if found is None:
+            raise DamageError(self.location, key, "is missing")
+        theirs = {name: found[name] for name in ours if name in found}
+        if theirs == ours:
+            return
+        if {"n", "seed", "model"} <= theirs.keys() and not self._arrays_name_this_run():
+            with contextlib.suppress(InputError):  # the attributes are a user's after all
+                differences = "; ".join(identity.differences(theirs, ours))
+                fault = f"(there) was not written for this store (here): {differences}"
+                raise ForeignError(self.location, self.name, fault)
+        raise LostAttributesError(self.location, key, LostAttributesError.CAUSE)
+
+    def _arrays_name_this_run(self) -> bool:
         try:
-            found = json.loads(file.read_bytes())["attributes"]
-            theirs = {name: found.get(name) for name in ours} | {"n": found["n"]}
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            raise DamageError(self.store, file, "is missing or not valid metadata") from None
-        if other := [name for name in ours if theirs[name] != ours[name]]:
-            named = (f"{flag_of(name)} {theirs[name]} and not {ours[name]}" for name in other)
-            raise ForeignError(self.store, self.path, f"was written with {', '.join(named)}")
+            return "run" in self.done.stored().attrs
+        except DamageError:
+            return False
 
     @property
     def done_chunks(self) -> range:
@@ -111,15 +142,24 @@ class Group:
         shared = self.coordinates["merges"][1]
         return np.broadcast_to(shared, (len(replicas), len(shared)))
 
+    def writes(self, replicas: range, batch: records.Records) -> list[Callable[[], int]]:
+        """The calls that store a batch's rows, in any order and on any threads."""
+        return [
+            partial(self.write, name, part, batch[name][ranges.within(part, replicas.start)])
+            for _, part in ranges.by_chunk([replicas], self.extent.chunk)
+            for name in self.by_replica
+        ]
+
     def write(self, name: str, replicas: range, values: np.ndarray) -> int:
-        """Store rows of one chunk, keeping what else it holds. The caller is its only writer."""
+        """Store rows of one chunk, keeping what else it holds. Returns the bytes written."""
         array, index = self.arrays[name], replicas.start // self.extent.chunk
         rows = array.rows_of(index)
-        if replicas != rows:
-            whole = self.chunk_to_extend(name, index)
-            whole[ranges.within(replicas, rows.start)] = values
-            values = whole
-        return array.write_chunk(index, values)
+        with _CHUNK_LOCKS[hash((self.n, name, index)) % len(_CHUNK_LOCKS)]:
+            if replicas != rows:
+                whole = self.chunk_to_extend(name, index)
+                whole[ranges.within(replicas, rows.start)] = values
+                values = whole
+            return array.write_chunk(index, values)
 
     def chunk_to_extend(self, name: str, index: int) -> np.ndarray:
         """A chunk that cannot be read is begun anew, unless it held finished replicas."""
@@ -146,15 +186,19 @@ class Group:
         files = []
         for array in self.arrays.values():
             files += [array.unsynced.pop() for _ in range(len(array.unsynced))]
-        durable.sync(files, self.store)
+        durable.sync(files, self.location.folder)
 
     def build(self, *, anew: bool) -> None:
         """Bring the structure up to the manifest: create, resize or mend it. Data stay as is."""
-        self.path.mkdir(exist_ok=True)
+        self._guard()
+        self.folder.mkdir(exist_ok=True)
         try:
             self.require_attributes()
-        except DamageError:
-            write_group(self.path, self.settings.dataset_attributes(self.n))
+        except DamageError as damage:
+            is_readable = isinstance(damage, LostAttributesError) and not anew
+            users_own = attributes_of(self.location, self.name) if is_readable else None
+            ours = self.settings.dataset_attributes(self.n)
+            write_group(self.folder, (users_own or {}) | ours, self._guard)
         for array in self.arrays.values():
             array.build(anew=anew)
         for name, (_, values) in self.coordinates.items():
@@ -214,6 +258,6 @@ def _end_of_sums(group: Group, block: int, clusters: int, flagged_end: int) -> i
             clusters, stop = clusters - int(running[taken - 1]), stop + taken
     if clusters or stop < flagged_end:
         array = group.arrays[POOLED]
-        file = array.chunk_file(block // array.layout.chunk)
-        raise array.damage(file, f"does not hold the finished replicas of block {block}")
+        fault = f"does not hold the finished replicas of block {block}"
+        raise array.damage(block // array.layout.chunk, fault)
     return stop

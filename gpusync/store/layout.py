@@ -1,4 +1,4 @@
-"""Which arrays a group holds, how they are chunked, and which format that makes."""
+"""Which arrays a group holds, and how they are chunked."""
 
 import hashlib
 import json
@@ -10,10 +10,6 @@ import numpy as np
 
 from gpusync.engines import cost, records
 from gpusync.request.settings import Settings
-
-FORMATS = (1, 2)
-_MODELS_OF_FORMAT_1 = ("scrambler", "additive", "erdos-renyi")
-_SETTINGS_OF_FORMAT_2 = {"record", "pool", "t"}
 
 DONE = "done"
 DONE_CHUNK = 2**16
@@ -40,7 +36,7 @@ class ArrayLayout:
     shape: tuple[int, ...]
     chunk: int
     dtype: np.dtype
-    attributes: dict[str, str] = field(default_factory=dict)
+    attributes: dict[str, Any] = field(default_factory=dict, hash=False)
 
     @property
     def chunk_shape(self) -> tuple[int, ...]:
@@ -49,12 +45,6 @@ class ArrayLayout:
     @property
     def fill_value(self) -> Any:
         return np.nan if self.dtype.kind == "f" else self.dtype.type(0).item()
-
-
-def format_of(identity: dict[str, Any]) -> int:
-    """The oldest format whose readers understand a run with these settings."""
-    is_new = _SETTINGS_OF_FORMAT_2 & set(identity) or identity["model"] not in _MODELS_OF_FORMAT_1
-    return 2 if is_new or not all(0 <= p <= 1 for p in identity.get("p", ())) else 1
 
 
 def group_name(n: int) -> str:

@@ -1,4 +1,8 @@
-"""One writer at a time. The system drops the lock with its process, so none is ever stale."""
+"""One writer at a time. The system drops the lock with its process, so none is ever stale.
+
+Some file systems grant a lock on each machine separately. So a writer also signs the lock file with
+a token, and makes sure that it still stands there before each file that it puts in place.
+"""
 
 import contextlib
 import errno
@@ -7,127 +11,159 @@ import time
 import uuid
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
-from gpusync.durable import PARTIAL_FILE
-from gpusync.errors import GpusyncWarning, InputError
-from gpusync.store import manifest
+from filelock import lock_descriptor, unlock_descriptor
 
-LOCK_FILE = ".gpusync.lock"
-_PATIENCE_SECONDS = 0.1  # `is_held_by` takes the lock for an instant
+from gpusync import durable
+from gpusync.errors import GpusyncWarning, InputError, StoreError
+from gpusync.store import manifest
+from gpusync.store.location import Location
+
+LOCK_FILE = ".gpusync.lock"  # every release locks this file, and in the same way
+_PATIENCE_SECONDS = 0.1  # `is_held` takes the lock for an instant
+
+
+class ReplacedError(StoreError):
+    """Another writer has signed the lock file."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One run's right to write to a store."""
+
+    folder: Path
+    token: str
+
+    def stands(self) -> bool:
+        """True of a live run, and of a killed one until the next begins."""
+        try:
+            with (self.folder / LOCK_FILE).open("rb", buffering=0) as file:
+                file.seek(1)  # on Windows, nobody else can read the byte that is locked
+                return file.read(len(self.token) - 1) == self.token[1:].encode()
+        except PermissionError:
+            return True  # SMB bars all reading of a locked file, and shares its locks
+        except OSError as error:
+            if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ESTALE):
+                return False
+            raise
+
+    def is_held(self) -> bool:
+        """Whether the run lives, as far as this machine sees the locks of the one it runs on."""
+        with contextlib.suppress(OSError), (self.folder / LOCK_FILE).open("r+b") as file:
+            if not lock_descriptor(file.fileno(), blocking=False):
+                return True
+            unlock_descriptor(file.fileno())
+        return False
+
+    def require(self) -> None:
+        if not self.stands():
+            raise ReplacedError(
+                f"Another run has taken over {str(self.folder)!r}, or its lock file was deleted, "
+                "so this run has stopped writing. Where machines do not share their locks, gpusync "
+                "cannot refuse a second run. Give each run an --out of its own."
+            )
 
 
 @contextlib.contextmanager
-def writer_lock(store: Path) -> Iterator[str]:
-    """Hold the lock, and yield a token that stands in the lock file for as long as it is held."""
-    descriptor = _acquire(store)
-    try:
-        token = uuid.uuid4().hex
-        os.pwrite(descriptor, token.encode(), 0)
-        os.fsync(descriptor)  # so that workers on other machines see it
-        yield token
-    finally:
-        with contextlib.suppress(OSError):  # zarr warns of any stray file in a group
-            (store / LOCK_FILE).unlink()
-        os.close(descriptor)
+def claim(path: Path) -> Iterator[Claim]:
+    """Hold the writer's lock. Folders made for nothing are removed again."""
+    made = [folder for folder in (path, *path.parents) if not os.path.lexists(folder)]
+    ours = Claim(path.absolute(), uuid.uuid4().hex)
+    with contextlib.ExitStack() as stack:
+        stack.callback(_remove_if_empty, made)
+        with _unwritable_is_bad_input(path):
+            path.mkdir(parents=True, exist_ok=True)
+            descriptor = _acquire(path)
+            stack.callback(_release, descriptor, ours)
+            os.write(descriptor, ours.token.encode())
+            os.fsync(descriptor)  # so that other machines see it
+            # An earlier writer that has just seen its own token now has nothing left to rename.
+            remove_partial_files(path)
+        yield ours
 
 
-def bears_token(store: Path, token: str) -> bool:
-    """True of a live run, and of a killed one until the next begins."""
-    try:
-        return (store / LOCK_FILE).read_bytes().startswith(token.encode())
-    except OSError:
-        return False
-
-
-def is_held_by(store: Path, token: str) -> bool:
-    """Whether that run lives, as far as this machine sees the locks of the one it runs on."""
-    try:
-        with (store / LOCK_FILE).open("rb") as file:
-            _flock(file.fileno(), "LOCK_SH")
-    except BlockingIOError:
-        return bears_token(store, token)
-    except (OSError, ImportError):
-        pass
-    return False
-
-
-def _flock(descriptor: int, mode: str) -> None:
-    import fcntl
-
-    fcntl.flock(descriptor, getattr(fcntl, mode) | fcntl.LOCK_NB)
+def remove_partial_files(store: Path) -> None:
+    for pattern in "*.partial", "N*/**/*.partial":
+        for file in store.glob(pattern):
+            if durable.PARTIAL_FILE.fullmatch(file.name):
+                durable.patiently(file.unlink, True)
 
 
 def _acquire(store: Path) -> int:
-    try:
-        import fcntl  # noqa: F401
-    except ImportError:
-        raise InputError(
-            "Writing to a store needs POSIX file locks, which this system lacks. On Windows, use "
-            "WSL, or gpusync.simulate, which works in memory. Reading a store needs no lock."
-        ) from None
     patience = time.monotonic() + _PATIENCE_SECONDS
     while True:
-        descriptor = os.open(store / LOCK_FILE, os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = durable.patiently(os.open, store / LOCK_FILE, os.O_RDWR | os.O_CREAT, 0o666)
         try:
-            _flock(descriptor, "LOCK_EX")
-        except BlockingIOError:
-            os.close(descriptor)
-            if time.monotonic() < patience:
-                time.sleep(_PATIENCE_SECONDS / 10)
-                continue
-            raise InputError(
-                f"Another run is writing to {str(store)!r}. Wait for it, or choose another --out. "
-                "In a job array, give each task a --part and an --out of its own."
-            ) from None
+            is_ours = lock_descriptor(descriptor, blocking=False)
         except OSError as error:
             warnings.warn(
                 f"The file system of {str(store)!r} has no locks ({error.strerror}). "
-                "Make sure yourself that no second run writes to this store.",
+                "A second run on this store would not be refused, and would stop this one.",
                 GpusyncWarning,
                 stacklevel=2,
             )
             return descriptor
         # The last holder may have removed the file between our open and our lock.
         with contextlib.suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(descriptor), (store / LOCK_FILE).stat()):
+            if is_ours and os.path.samestat(os.fstat(descriptor), (store / LOCK_FILE).stat()):
                 return descriptor
         os.close(descriptor)
+        if not is_ours and time.monotonic() > patience:
+            raise InputError(
+                f"Another run is writing to {str(store)!r}. Wait for it, or choose another --out. "
+                "In a job array, give each task a --part and an --out of its own."
+            )
+        time.sleep(_PATIENCE_SECONDS / 10)
+
+
+def _release(descriptor: int, ours: Claim) -> None:
+    """The file goes too, since zarr warns of any stray one, unless a later run has signed it."""
+
+    def remove() -> None:
+        with contextlib.suppress(OSError):
+            if ours.stands() or not (ours.folder / LOCK_FILE).stat().st_size:
+                (ours.folder / LOCK_FILE).unlink()
+
+    # POSIX must remove it while it is locked. Windows can only once nobody has it open.
+    if not durable.ON_WINDOWS:
+        remove()
+    with contextlib.suppress(OSError):
+        unlock_descriptor(descriptor)
+    os.close(descriptor)
+    if durable.ON_WINDOWS:
+        remove()
+
+
+def _remove_if_empty(folders: list[Path]) -> None:
+    for folder in folders:
+        with contextlib.suppress(OSError):
+            folder.rmdir()
 
 
 def inspect(path: Path) -> manifest.Manifest | None:
-    """The manifest of the store there, or None if a new one can go there."""
-    found = manifest.read(path)
+    """The manifest of the store in that folder, or None if a new one can go there."""
+    location = Location(path)
+    found = manifest.read(location)
+    if found is not None:
+        location.require_folder()
+        return found
     with _unwritable_is_bad_input(path):
-        if found is None and os.path.lexists(path) and not is_vacant(path):
+        if os.path.lexists(path) and not is_vacant(path):
             unpack = ", or unpack it if it is a packed store" * path.is_file()
             raise InputError(
                 f"{str(path)!r} exists and is not a gpusync store, so it is left alone, even with "
                 f"--overwrite. Choose another --out{unpack}."
             )
-    return found
-
-
-@contextlib.contextmanager
-def claim(path: Path) -> Iterator[str]:
-    """Hold the writer's lock and yield its token. Folders made for nothing are removed again."""
-    made = [folder for folder in (path, *path.parents) if not os.path.lexists(folder)]
-    try:
-        with contextlib.ExitStack() as stack:
-            with _unwritable_is_bad_input(path):
-                path.mkdir(parents=True, exist_ok=True)
-                token = stack.enter_context(writer_lock(path))
-            yield token
-    finally:
-        for folder in made:
-            with contextlib.suppress(OSError):
-                folder.rmdir()
+    return None
 
 
 def is_vacant(path: Path) -> bool:
     """Empty, but for what a run killed before its first commit leaves."""
     return path.is_dir() and all(
-        entry.name == LOCK_FILE or PARTIAL_FILE.fullmatch(entry.name) for entry in path.iterdir()
+        entry.name == LOCK_FILE or durable.PARTIAL_FILE.fullmatch(entry.name)
+        for entry in path.iterdir()
     )
 
 

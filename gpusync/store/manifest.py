@@ -1,24 +1,45 @@
 """The root zarr.json. Replacing it is the one step that commits a change to a store's structure."""
 
 import json
+import platform
+import re
 import uuid
 import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gpusync import durable
-from gpusync.errors import GpusyncWarning, InputError, StoreError
-from gpusync.models.streams import STREAM_VERSION
-from gpusync.request import ranges
-from gpusync.request.parts import Part, edges
-from gpusync.request.paths import why_no_store
-from gpusync.request.settings import Settings, make_settings
-from gpusync.store.layout import FORMATS, Extent, format_of, group_name
+import zarr
+from zarr.buffer.cpu import Buffer
 
-METADATA = "zarr.json"
+from gpusync import durable
+from gpusync._version import __version__
+from gpusync.errors import GpusyncWarning, InputError, StoreError
+from gpusync.models.identity import FORMATS, format_of
+from gpusync.models.streams import STREAM_VERSION
+from gpusync.request import hints, ranges
+from gpusync.request.parts import Part, edges
+from gpusync.request.settings import Settings, stored_settings
+from gpusync.store.chunks import Guard
+from gpusync.store.layout import Extent, group_name
+from gpusync.store.location import (
+    METADATA,
+    DamageError,
+    Location,
+    LostAttributesError,
+    UnreachableError,
+    located,
+)
+
 _GENERATOR = "gpusync"
 _PART = "gpusync_part"  # a name that no user will have given to an attribute
+_GROUP_NAME = re.compile(r"N([1-9]\d*)")
+HOW_TO_JOIN = (
+    f"Stores are joined by merging, not by copying: see {hints.command('merge', '--help')}."
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +84,7 @@ class Manifest:
         return ranges.count(ranges.joined([self.wanted(n), *finished]))
 
     def settings_for(self, n: int) -> Settings:
-        return make_settings(n=n, replicas=self.extents[n].replicas, **self.settings)
+        return stored_settings(self.settings, n=n, replicas=self.extents[n].replicas)
 
     def by_stream_version(self, n: int, finished: list[range]) -> dict[int, list[range]]:
         """A replica comes from the last run that set out to compute it."""
@@ -72,31 +93,79 @@ class Manifest:
             planned = [range(*bounds) for bounds in run["replicas"].get(str(n), [])]
             earlier = ranges.without(finished, planned)
             if its_own := ranges.without(finished, earlier):
-                version = run["stream_version"]
-                found[version] = ranges.joined(found.get(version, []) + its_own)
+                stream = run["stream_version"]
+                found[stream] = ranges.joined(found.get(stream, []) + its_own)
             finished = earlier
         return found
 
 
-def read(path: Path) -> Manifest | None:
-    """The store's manifest, or None if the path holds no gpusync store."""
+def provenance_entry(
+    backend: str,
+    device: str,
+    pending: dict[int, list[range]],
+    versions: Mapping[str, str],
+    machine: str,
+) -> dict[str, Any]:
+    """What a store remembers of one run. `versions` are those of the libraries that computed."""
+    return {
+        "time": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": software() | dict(versions),
+        "stream_version": STREAM_VERSION,
+        "backend": backend,
+        "device": device,
+        "machine": machine,
+        "replicas": {
+            str(n): [[part.start, part.stop] for part in parts] for n, parts in pending.items()
+        },
+    }
+
+
+def software() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "numba", "zarr")}
+    return {"gpusync": __version__, "python": platform.python_version(), **libraries}
+
+
+def attributes_of(location: Location, group: str) -> dict[str, Any] | None:
+    """None if there is no such group. The root is the group with the empty name."""
     try:
-        attributes = dict(json.loads((path / METADATA).read_bytes())["attributes"])
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError, TypeError):
+        opened = zarr.open_group(
+            location.store, path=group, mode="r", zarr_format=3, use_consolidated=False
+        )
+        return dict(opened.attrs)
+    except (StoreError, InputError):
+        raise
+    except FileNotFoundError:
         return None
-    except OSError as error:
-        raise InputError(f"Cannot read {str(path)!r}: {error.strerror}. Check the path.") from None
-    except ValueError:
-        raise InputError(
-            f"{str(path / METADATA)!r} is not valid JSON, so this is no gpusync store or its "
-            "settings are lost. Restore that file from a copy, or use another path."
-        ) from None
-    if attributes.pop("generator", None) != _GENERATOR:
+    except (ValueError, LookupError, TypeError, AttributeError, AssertionError) as error:
+        key = f"{group}/{METADATA}".lstrip("/")
+        raise DamageError(location, key, "is not valid metadata") from error
+
+
+def sizes_in(location: Location) -> list[int]:
+    """Of the groups that hold replicas, whatever the root says."""
+    names = map(_GROUP_NAME.fullmatch, location.filled_groups())
+    return sorted(int(name[1]) for name in names if name)
+
+
+def read(location: Location) -> Manifest | None:
+    """The store's manifest, or None if there is no gpusync store."""
+    try:
+        attributes = attributes_of(location, "")
+        fault = "is missing" if attributes is None else LostAttributesError.CAUSE
+    except UnreachableError as error:
+        raise InputError(f"{error} Check the URL and the connection.") from error
+    except DamageError as damage:
+        if isinstance(damage.__cause__, OSError):
+            raise InputError(f"In {str(location)!r}, {damage.summary}. Check the path.") from None
+        attributes, fault = None, "is not valid metadata"
+    if attributes is None or attributes.pop("generator", None) != _GENERATOR:
+        if sizes_in(location):
+            raise LostAttributesError(location, METADATA, fault)
         return None
-    version = attributes.pop("format_version", None)
-    if version not in FORMATS:
+    number = attributes.pop("format_version", None)
+    if number not in FORMATS:
         raise InputError(
-            f"{str(path)!r} has store format {version!r}, and this release knows formats up to "
+            f"{str(location)!r} has store format {number!r}, and this release knows formats up to "
             f"{FORMATS[-1]}. Upgrade gpusync to use that store."
         )
     try:
@@ -111,43 +180,38 @@ def read(path: Path) -> Manifest | None:
             other_attributes=attributes,
         )
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise StoreError(
-            f"{str(path / METADATA)!r} is damaged ({error!r}). Restore it from a copy."
-        ) from None
+        fault = f"has an attribute that is missing or wrong ({error!r})"
+        raise LostAttributesError(location, METADATA, fault) from None
 
 
-def require(path: Path) -> Manifest:
-    manifest = read(path)
+def require(store: Location | Path) -> Manifest:
+    location = located(store)
+    manifest = read(location)
     if manifest is None:
-        raise InputError(f"{str(path)!r} {why_no_store(path)}.")
+        raise InputError(f"{str(location)!r} {location.why_no_store()}.")
     return manifest
 
 
-def holds_replicas(group: Path) -> bool:
-    """Only arrays of data have more than one axis, and so folders among their chunks."""
-    return any(path.is_dir() for path in group.glob("*/c/*"))
-
-
-def strays(path: Path) -> list[str]:
+def strays(location: Location) -> list[str]:
     """A sentence for each group that lies in the folder, but is not part of the store."""
     # Listed first: a running writer commits a group before it fills it.
-    filled = sorted(folder for folder in path.glob("*/") if holds_replicas(folder))
-    found = require(path)
+    filled = location.filled_groups()
+    found = require(location)
     known = {group_name(n) for n in (*found.extents, *found.discarded)}
     return [
-        f"{str(folder)!r} lies in the store's folder, but is no part of the store and is not read. "
-        "To join runs, use `gpusync merge`."
-        for folder in filled
-        if folder.name not in known
+        f"{str(Path(location.given, name))!r} lies in the store's folder, but is no part of the "
+        f"store and is not read. {HOW_TO_JOIN}"
+        for name in filled
+        if name not in known
     ]
 
 
-def warn_of_strays(path: Path) -> None:
-    for sentence in strays(path):
+def warn_of_strays(store: Location | Path) -> None:
+    for sentence in strays(located(store)):
         warnings.warn(sentence, GpusyncWarning, stacklevel=3)
 
 
-def commit(path: Path, manifest: Manifest) -> None:
+def commit(location: Location, manifest: Manifest, guard: Guard) -> None:
     """Write the manifest, with the consolidated metadata that lets xarray open it unwarned."""
     attributes = manifest.other_attributes | {
         "generator": _GENERATOR,
@@ -162,17 +226,37 @@ def commit(path: Path, manifest: Manifest) -> None:
         attributes[_PART] = manifest.share.as_json()
     if manifest.discarded:
         attributes["discarded"] = manifest.discarded
+    folder, committed = location.folder, set(map(group_name, manifest.extents))
     nodes = {
-        document.parent.relative_to(path).as_posix(): json.loads(document.read_bytes())
-        for group in (path / group_name(n) for n in sorted(manifest.extents))
-        for document in [group / METADATA, *sorted(group.glob(f"*/{METADATA}"))]
+        file.relative_to(folder).as_posix(): file.read_bytes()
+        for member in sorted(folder.iterdir())
+        if member.name in committed or not _GROUP_NAME.fullmatch(member.name.split(".foreign-")[0])
+        for file in _metadata_under(member)
     }
-    consolidated = {"kind": "inline", "must_understand": False, "metadata": nodes}
-    write_group(path, attributes, consolidated_metadata=consolidated)
+    write_group(folder, attributes, guard, nodes)
 
 
-def write_group(path: Path, attributes: dict[str, Any], **more: Any) -> None:
-    # zarr would write attributes and consolidated metadata in two steps, and without fsync.
-    document = {"zarr_format": 3, "node_type": "group", "attributes": attributes, **more}
-    durable.replace(path / METADATA, json.dumps(document).encode(), flushed=True)
-    durable.sync([path / METADATA], path)
+def _metadata_under(node: Path) -> Iterator[Path]:
+    """A user's own arrays and groups are among them, as long as they can be read."""
+    try:
+        is_group = json.loads((node / METADATA).read_bytes())["node_type"] == "group"
+    except (OSError, ValueError, LookupError, TypeError):
+        return
+    yield node / METADATA
+    for member in sorted(node.iterdir()) if is_group else ():
+        yield from _metadata_under(member)
+
+
+def write_group(
+    folder: Path, attributes: dict[str, Any], guard: Guard, nodes: dict[str, bytes] | None = None
+) -> None:
+    """zarr makes the file in memory. On disk it would take two steps, and flush neither."""
+    files: dict[str, Any] = {key: Buffer.from_bytes(text) for key, text in (nodes or {}).items()}
+    zarr.create_group(files, attributes=attributes, zarr_format=3)
+    if nodes is not None:
+        with warnings.catch_warnings():
+            # Of consolidation itself, and of a user's text arrays: neither is in the standard yet.
+            warnings.filterwarnings("ignore", ".*(Zarr format 3|Zarr V3) specification")
+            zarr.consolidate_metadata(files, zarr_format=3)
+    durable.replace(folder / METADATA, files[METADATA].to_bytes(), flushed=True, guard=guard)
+    durable.sync([folder / METADATA], folder)

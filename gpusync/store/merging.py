@@ -4,23 +4,24 @@ import json
 import logging
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusync.engines.records import POOLED, Records
+from gpusync.engines.records import Records
 from gpusync.errors import GpusyncWarning, InputError, StoreError
+from gpusync.models.arrays import POOLED
 from gpusync.request import ranges
-from gpusync.request.settings import make_settings
-from gpusync.store import compatibility, laws, locking, manifest
-from gpusync.store.compatibility import extents_for
-from gpusync.store.faults import of_laws
+from gpusync.request.settings import stored_settings
+from gpusync.store import compatibility, locking, manifest, verification
 from gpusync.store.group import Finished, Group, finished_of
 from gpusync.store.layout import Extent
+from gpusync.store.location import Location, how_to_repair
 from gpusync.store.manifest import Manifest
+from gpusync.store.reader import location_of
 from gpusync.store.writer import Writer
 
 _log = logging.getLogger(__name__)
@@ -32,20 +33,21 @@ class _Piece(NamedTuple):
     finished: Finished
 
 
-def merge(paths: Sequence[Path], out: Path) -> None:
-    inputs = _opened(paths, out)
+def merge(stores: Iterable[object], out: Path) -> None:
+    """Each input is a folder, a zip archive, a URL or an Ensemble."""
+    inputs, target = _opened(map(location_of, stores), out), Location(out)
     compatibility.require_alike(inputs)
-    locking.inspect(out)  # before the lock, which is a file in there
-    with locking.claim(out):
+    _manifest_for(out, inputs)  # a merge that will be refused leaves the lock alone
+    with locking.claim(out) as claim:
         merged = _manifest_for(out, inputs)
         sources = [
             Group(p, found, n).checked() for p, found in inputs.items() for n in found.extents
         ]
         extents: dict[int, Extent] = {}
         for group in sorted(sources, key=lambda group: group.extent.replicas):
-            wanted = make_settings(n=group.n, replicas=group.extent.replicas, **merged.settings)
-            extents |= extents_for(out, merged, wanted)
-        writer = Writer(out, merged)
+            wanted = stored_settings(merged.settings, n=group.n, replicas=group.extent.replicas)
+            extents |= compatibility.extents_for(out, merged, wanted)
+        writer = Writer(target, merged, claim)
         writer.prepare(extents, [])
         with writer.saving(extents):
             plans = {n: _plan(writer.groups[n], [g for g in sources if g.n == n]) for n in extents}
@@ -55,25 +57,26 @@ def merge(paths: Sequence[Path], out: Path) -> None:
                 for count in _copy(plan, writer, n):
                     copied += count
                     _log.debug("Merging", extra={"done": copied / total})
-    if gaps := list(compatibility.gaps(inputs | {out: merged})):
-        mend = f"`gpusync ensemble` on {str(out)!r}, without --part, computes what is lacking."
+    if gaps := list(compatibility.gaps(inputs | {target: merged}, with_mends=False)):
+        mend = f"{compatibility.resuming(out)} computes what is lacking."
         warnings.warn(" ".join([*gaps, mend]), GpusyncWarning, stacklevel=3)
 
 
-def _opened(paths: Sequence[Path], out: Path) -> dict[Path, Manifest]:
+def _opened(locations: Iterable[Location], out: Path) -> dict[Location, Manifest]:
     """In an order of their own, each once."""
     inputs, absent = {}, []
-    for resolved, path in sorted({path.resolve(): path for path in paths}.items()):
-        if out.resolve().is_relative_to(resolved):
+    for location in sorted(dict.fromkeys(locations), key=lambda location: str(location.path)):
+        folder = location.folder if location.is_folder else None
+        if folder and out.resolve().is_relative_to(folder.resolve()):
             raise InputError(
-                f"--out would change the input {str(path)!r}. Choose another, or leave that input "
-                "out: a merge keeps what its --out already holds."
+                f"--out would change the input {str(location)!r}. Choose another, or leave that "
+                "input out: a merge keeps what its --out already holds."
             )
-        if not os.path.lexists(path) or locking.is_vacant(path):
-            absent.append(path)
+        if folder and (not os.path.lexists(folder) or locking.is_vacant(folder)):
+            absent.append(location)
         else:
-            inputs[path] = manifest.require(path)
-            manifest.warn_of_strays(path)
+            inputs[location] = manifest.require(location)
+            manifest.warn_of_strays(location)
     if not inputs:
         named = f": {', '.join(repr(str(path)) for path in absent[:3])} holds none" * bool(absent)
         raise InputError(f"There is no store to merge{named}. Give the --out of each part.")
@@ -82,7 +85,7 @@ def _opened(paths: Sequence[Path], out: Path) -> dict[Path, Manifest]:
     return inputs
 
 
-def _manifest_for(out: Path, inputs: dict[Path, Manifest]) -> Manifest:
+def _manifest_for(out: Path, inputs: dict[Location, Manifest]) -> Manifest:
     merged = locking.inspect(out)
     if merged is None:
         # Their grids may differ by rounding. That with the shortest decimals is the one meant.
@@ -90,9 +93,9 @@ def _manifest_for(out: Path, inputs: dict[Path, Manifest]) -> Manifest:
         merged = Manifest(json.loads(min(texts, key=lambda text: (len(text), text))))
     elif merged.share:
         raise InputError(f"{str(out)!r} holds part {merged.share.part}. Choose another --out.")
-    compatibility.require_alike(inputs | {out: merged})
+    compatibility.require_alike(inputs | {Location(out): merged})
     for n in merged.extents:
-        Group(out, merged, n).checked()
+        Group(Location(out), merged, n).checked()
     runs: dict[str, Any] = {
         json.dumps(run, sort_keys=True): run
         for found in (merged, *inputs.values())
@@ -154,19 +157,19 @@ def _cut(pieces: Iterable[_Piece], length: int) -> Iterator[list[_Piece]]:
 def _rows(piece: _Piece) -> Records:
     source = piece.source
     rows = {name: source.rows(name, piece.replicas) for name in source.by_replica}
-    _require_sound(source, laws.broken_by_rows(source, piece.replicas, rows))
+    _require_sound(source, verification.broken_by_rows(source, piece.replicas, rows))
     return rows
 
 
 def _sums(piece: _Piece) -> np.ndarray:
     sums = piece.finished.sums(piece.source, piece.source.fields[POOLED].rows_of(piece.replicas))
-    _require_sound(piece.source, laws.broken_by_sums(piece.source, piece.replicas, sums))
+    _require_sound(piece.source, verification.broken_by_sums(piece.source, piece.replicas, sums))
     return sums
 
 
-def _require_sound(source: Group, broken: laws.Broken) -> None:
-    for fault in of_laws(source, broken):
+def _require_sound(source: Group, broken: verification.Broken) -> None:
+    for fault in verification.of_laws(source, broken):
         raise StoreError(
-            f"{str(source.store)!r} is damaged: {fault.description}. Mend it with "
-            "`gpusync verify --repair`, and merge again."
+            f"{str(source.location)!r} is damaged: {fault.description}. "
+            f"{how_to_repair(source.location, 'mend it')} Then merge again."
         )

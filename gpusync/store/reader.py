@@ -1,36 +1,33 @@
 """A store, opened for reading: its facts, and its finished replicas as lazy Datasets."""
 
 import html
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
-from xarray.core import indexing
 
-from gpusync.engines.records import POOLED
 from gpusync.errors import StoreError
+from gpusync.models.arrays import POOLED
+from gpusync.models.identity import format_of
 from gpusync.request import ranges
-from gpusync.store import layout, manifest
+from gpusync.request.settings import stored_settings
+from gpusync.store import compatibility, manifest
 from gpusync.store.group import Finished, Group, finished_of
 from gpusync.store.labels import labelled, public_dtype
-
-
-def open_finished(store: Path, found: manifest.Manifest, n: int) -> xr.Dataset:
-    return xr.open_dataset(store, engine=_Backend, found=found, n=n)
+from gpusync.store.location import Location
 
 
 class _Backend(BackendEntrypoint):
-    open_dataset_parameters = ("filename_or_obj", "drop_variables", "found", "n")
+    open_dataset_parameters = ("filename_or_obj", "drop_variables", "location", "found", "n")
 
     def open_dataset(self, filename_or_obj: Any, **options: Any) -> xr.Dataset:
         found, n = options["found"], options["n"]
-        group = Group(Path(filename_or_obj), found, n).checked()
+        group = Group(options["location"], found, n).checked()
         finished = finished_of(group)
         arrays = {
-            name: indexing.LazilyIndexedArray(_FinishedRows(group, name, finished, found.store_id))
+            name: _FinishedRows(group, name, finished, found.store_id).for_xarray()
             for name in group.fields
         }
         requested = found.requested(n, finished.replicas)
@@ -50,9 +47,22 @@ class _FinishedRows(BackendArray):
         self.shape = (ranges.count(rows), *group.fields[name].shape)
         self.dtype = public_dtype(group.fields[name])
 
+    def for_xarray(self) -> Any:
+        """Lazy through the names in xarray's guide to back ends, or read whole if those move."""
+        try:
+            from xarray.core.indexing import (  # noqa: F401
+                IndexingSupport,
+                LazilyIndexedArray,
+                explicit_indexing_adapter,
+            )
+        except ImportError:
+            return self._read((slice(None),) * len(self.shape))
+        return LazilyIndexedArray(self)
+
     def __getitem__(self, key: Any) -> np.ndarray:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+        from xarray.core.indexing import IndexingSupport, explicit_indexing_adapter
+
+        return explicit_indexing_adapter(key, self.shape, IndexingSupport.OUTER, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
         picks = [
@@ -85,18 +95,18 @@ class _FinishedRows(BackendArray):
         return array.read_chunk(index)
 
     def _require_same_run(self) -> None:
-        store = self._group.store
+        store = self._group.location
         if manifest.require(store).store_id != self._store_id:
             raise StoreError(f"{str(store)!r} was overwritten since it was opened. Open it again.")
         self._group.require_attributes()
         self._group.arrays[self._name].require_metadata()
 
 
-def facts_of(path: Path) -> dict[str, Any]:
-    found = manifest.require(path)
+def facts_of(location: Location) -> dict[str, Any]:
+    found = manifest.require(location)
     sizes = {}
     for n in sorted(found.extents):
-        finished = finished_of(Group(path, found, n).checked()).replicas
+        finished = finished_of(Group(location, found, n).checked()).replicas
         sizes[str(n)] = {
             "done": ranges.count(finished),
             "requested": found.requested(n, finished),
@@ -106,24 +116,24 @@ def facts_of(path: Path) -> dict[str, Any]:
             },
         }
     return {
-        "format_version": layout.format_of(found.settings),
+        "format_version": format_of(found.settings),
         "stream_version": found.stream_version,
         "settings": found.settings,
         "replicas": sizes,
         "provenance": found.provenance,
         "part": found.share and str(found.share.part),
-        "strays": manifest.strays(path),
+        "strays": manifest.strays(location),
     }
 
 
-def as_text(path: Path) -> str:
-    facts = facts_of(path)
+def as_text(location: Location) -> str:
+    facts = facts_of(location)
     settings = {
         name: ", ".join(map(str, value)) if isinstance(value, list) else value
         for name, value in facts["settings"].items()
     }
     lines = [
-        f"Store {str(path)!r}: format {facts['format_version']}, "
+        f"Store {str(location)!r}: format {facts['format_version']}, "
         f"stream version {facts['stream_version']}"
         + f", part {facts['part']}"
         * bool(facts["part"]),
@@ -141,44 +151,68 @@ def as_text(path: Path) -> str:
     lines.append("")
     for run in facts["provenance"]:
         release = run["versions"]["gpusync"]
-        lines.append(f"{run['time']}  gpusync {release}, {run['backend']} on {run['device']}")
+        machine = f" ({run['machine']})" if "machine" in run else ""
+        lines.append(
+            f"{run['time']}  gpusync {release}, {run['backend']} on {run['device']}{machine}"
+        )
     return "\n".join(lines + facts["strays"])
 
 
 class Ensemble(Mapping[int, xr.Dataset]):
-    """Maps each N to a lazy Dataset of its finished replicas. Get one from `open_ensemble`.
+    """A store that is open for reading: a mapping from each N to its finished replicas.
 
-    Every lookup sees the store as it is then, so it follows a run that is still writing.
+    ``ensemble[n]`` is an `xarray.Dataset` that reads its arrays only when their values are needed.
+    It holds the replicas that were finished at the time of the lookup, so look again to follow a
+    run that is still writing. An N that the store lacks raises `KeyError`, and a damaged file
+    raises `StoreError`. Two ensembles are equal if they name the same store.
+
+    Parameters
+    ----------
+    path : str, path-like or Ensemble
+        The store's folder, a zip archive of it, or the URL of either.
     """
 
-    def __init__(self, path: Path) -> None:
-        manifest.require(path)
-        manifest.warn_of_strays(path)
-        self._path = path.absolute()
+    def __init__(self, path: object) -> None:
+        self._location = location_of(path)
+        manifest.require(self._location)
+        manifest.warn_of_strays(self._location)
 
     @property
-    def path(self) -> Path:
-        return self._path
+    def path(self) -> Any:
+        """The absolute `pathlib.Path` of the folder or archive, or the URL as a string."""
+        return self._location.path
 
     @property
     def sizes(self) -> tuple[int, ...]:
-        return tuple(sorted(manifest.require(self._path).extents))
+        """The numbers of oscillators N that the store holds, in ascending order."""
+        return tuple(sorted(manifest.require(self._location).extents))
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What all replicas share. `run_ensemble` takes these as keywords."""
-        return manifest.require(self._path).settings
+        """What all replicas share, such as the seed, the model and the snapshots.
+
+        `simulate` and `run_ensemble` take these as keywords, and then give the same replicas.
+        """
+        found = manifest.require(self._location)
+        return stored_settings(
+            found.settings, n=min(found.extents, default=2), replicas=1
+        ).keywords()
 
     @property
     def provenance(self) -> list[dict[str, Any]]:
-        """One entry for each run that wrote to the store."""
-        return manifest.require(self._path).provenance
+        """One dictionary for each run that computed replicas, the oldest first.
+
+        It gives the run's time, software, back end, device and machine, and the replicas that it
+        set out to compute.
+        """
+        return manifest.require(self._location).provenance
 
     def __getitem__(self, n: int) -> xr.Dataset:
-        found = manifest.require(self._path)
+        location = self._location
+        found = manifest.require(location)
         if n not in found.extents:
             raise KeyError(f"There is no N = {n!r} here. The sizes are {sorted(found.extents)}.")
-        return open_finished(self._path, found, int(n))
+        return xr.open_dataset(self.path, engine=_Backend, location=location, found=found, n=int(n))
 
     def __contains__(self, n: object) -> bool:
         return n in self.sizes
@@ -190,13 +224,41 @@ class Ensemble(Mapping[int, xr.Dataset]):
         return len(self.sizes)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Ensemble) and self._path == other._path
+        return isinstance(other, Ensemble) and self._location == other._location
 
     def __hash__(self) -> int:
-        return hash(self._path)
+        return hash(self._location)
 
     def __repr__(self) -> str:
-        return as_text(self._path)
+        return as_text(self._location)
 
     def _repr_html_(self) -> str:
         return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
+
+
+def location_of(given: object) -> Location:
+    return given._location if isinstance(given, Ensemble) else Location(given)
+
+
+def open_all(givens: Iterable[object]) -> list[Ensemble]:
+    """Each store once, under the first name that it was given."""
+    firsts: dict[Location, object] = {}
+    for given in givens:
+        firsts.setdefault(location_of(given), given)
+    return list(map(Ensemble, firsts.values()))
+
+
+def label_of(ensemble: Ensemble) -> str:
+    """As the user gave it, for messages."""
+    return str(location_of(ensemble))
+
+
+def stem_of(ensemble: Ensemble) -> str:
+    """For the names of files that are made from it."""
+    return location_of(ensemble).stem
+
+
+def gaps_of(ensembles: Iterable[Ensemble]) -> list[str]:
+    """Sentences on the replicas and parts that these stores lack between them."""
+    locations = map(location_of, ensembles)
+    return list(compatibility.gaps({place: manifest.require(place) for place in locations}))

@@ -3,67 +3,67 @@
 import contextlib
 import shutil
 import threading
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from pathlib import Path
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from gpusync.durable import PARTIAL_FILE
+from gpusync import durable
 from gpusync.engines import machine
-from gpusync.engines.records import POOLED, Records
+from gpusync.engines.records import Records
 from gpusync.errors import StoreError
+from gpusync.models.arrays import POOLED
 from gpusync.request import ranges
-from gpusync.store import layout
-from gpusync.store.group import Group
+from gpusync.store import layout, locking
+from gpusync.store.group import Group, finished_of
+from gpusync.store.location import DamageError, Location
 from gpusync.store.manifest import Manifest, commit
-from gpusync.store.pooling import Pooling
 
 FLUSH_SECONDS = 0.5
 FLUSH_BYTES = 2**25  # or a disk that caches writes would idle, and then hold up the end
-_CHUNK_LOCKS = 257
 _MOST_WAITING_BYTES = 2**26
 
 
 class Writer:
-    def __init__(self, path: Path, manifest: Manifest) -> None:
-        self.path, self.manifest = path, manifest
+    def __init__(self, location: Location, manifest: Manifest, claim: locking.Claim) -> None:
+        self.location, self.manifest, self.claim = location, manifest, claim
         self.groups: dict[int, Group] = {}
         self._compressors = ThreadPoolExecutor(machine.allowed_cpus(), "gpusync-write")
-        self._chunk_locks = [threading.Lock() for _ in range(_CHUNK_LOCKS)]
         self._flushing, self._listing = threading.Lock(), threading.Lock()
         self._unmarked: list[tuple[int, range, np.ndarray | None]] = []
         self._waiting_bytes = self._unflushed_bytes = 0
         self._flush_is_due = threading.Event()
-        self._poolings: dict[int, Pooling] = {}
+        self._poolings: dict[int, _Pooling] = {}
         self._failure: BaseException | None = None
 
     def prepare(self, wanted: dict[int, layout.Extent], provenance: list[dict[str, Any]]) -> None:
         """Make room for the wanted replicas, clear up after any earlier run, and commit."""
         manifest = self.manifest
-        with write_errors(self.path):
+        with write_errors(self.claim):
             if not manifest.extents:  # from here on, the folder is known to be ours
-                commit(self.path, manifest)
+                commit(self.location, manifest, self.claim.require)
             for n in manifest.discarded:
+                self.claim.require()
                 with contextlib.suppress(FileNotFoundError):
-                    shutil.rmtree(self.path / layout.group_name(n))
+                    durable.patiently(shutil.rmtree, self.claim.folder / layout.group_name(n))
             manifest.discarded, new = [], wanted.keys() - manifest.extents
             manifest.extents |= wanted
-            self.remove_partial_files()
             for n in manifest.extents:
-                self.groups[n] = Group(self.path, manifest, n)
+                self.groups[n] = Group(self.location, manifest, n, self.claim.require)
                 self.groups[n].build(anew=n in new)
             manifest.provenance += provenance
-            commit(self.path, manifest)
+            commit(self.location, manifest, self.claim.require)
 
     @contextlib.contextmanager
     def saving(self, sizes: Iterable[int]) -> Iterator[None]:
         """Meanwhile, and at any end, what is finished gets flushed and marked done, in batches."""
-        with write_errors(self.path):
+        with write_errors(self.claim):
             pooled = (n for n in sizes if self.groups[n].settings.pool)
-            self._poolings = {n: Pooling(self.groups[n]) for n in pooled}
+            self._poolings = {n: _Pooling(self.groups[n]) for n in pooled}
         stop = threading.Event()
 
         def flush_now_and_then() -> None:
@@ -84,8 +84,9 @@ class Writer:
             flusher.join()
             self._compressors.shutdown()
         self._raise_any_failure()
-        with write_errors(self.path):
-            self.remove_partial_files()  # a cluster's worker may have died while writing
+        with write_errors(self.claim):
+            self.claim.require()
+            locking.remove_partial_files(self.claim.folder)  # a worker may have died while writing
 
     def save(self, n: int, replicas: range, batch: Records) -> None:
         """Threads may call this at once."""
@@ -93,19 +94,9 @@ class Writer:
 
     def write(self, n: int, replicas: range, batch: Records) -> int:
         """The arrays that have a row for each replica, on all CPUs. Returns the bytes written."""
-        group = self.groups[n]
-
-        def write_one(name: str, index: int, part: range) -> int:
-            with self._chunk_locks[hash((n, name, index)) % _CHUNK_LOCKS]:
-                return group.write(name, part, batch[name][ranges.within(part, replicas.start)])
-
-        writes = [
-            self._compressors.submit(write_one, name, index, part)
-            for index, part in ranges.by_chunk([replicas], group.extent.chunk)
-            for name in group.by_replica
-        ]
+        writes = list(map(self._compressors.submit, self.groups[n].writes(replicas, batch)))
         wait(writes)
-        with write_errors(self.path):
+        with write_errors(self.claim):
             return sum(written.result() for written in writes)
 
     def finish(self, n: int, replicas: range, sums: np.ndarray | None, written: int = 0) -> None:
@@ -121,16 +112,9 @@ class Writer:
         self._raise_any_failure()
 
     def forget(self, n: int, replicas: list[range]) -> None:
-        with write_errors(self.path):
+        with write_errors(self.claim):
             self.groups[n].mark(replicas, done=False)
             self.groups[n].sync()
-
-    def remove_partial_files(self) -> None:
-        groups = [self.path / layout.group_name(n) for n in self.manifest.extents]
-        for found in self.path.glob("*.partial"), *(group.rglob("*.partial") for group in groups):
-            for file in found:
-                if PARTIAL_FILE.fullmatch(file.name):
-                    file.unlink(missing_ok=True)
 
     def _flush(self) -> None:
         with self._flushing:
@@ -143,7 +127,7 @@ class Writer:
             try:
                 # After a failure, nobody knows what reached the disk.
                 for n, batches in by_size.items() if self._failure is None else ():
-                    with write_errors(self.path):
+                    with write_errors(self.claim):
                         self._mark_done(self.groups[n], batches)
             except Exception as error:
                 self._failure = error
@@ -164,12 +148,67 @@ class Writer:
             raise self._failure
 
 
+class _Pooling:
+    """Sums of counts on their way into `pooled_counts`, whose blocks grow only from their start."""
+
+    def __init__(self, group: Group) -> None:
+        self._group, self._pool = group, group.fields[POOLED].span
+        self._waiting: dict[int, tuple[int, np.ndarray]] = {}  # by first replica: the stop, sums
+        flagged = group.flagged()
+        self._held = finished_of(group, flagged).replicas
+        group.mark(ranges.without(flagged, self._held), done=False)
+        group.mark(ranges.without(self._held, flagged), done=True)
+        group.sync()
+
+    def add(self, replicas: range, sums: np.ndarray) -> None:
+        for (_, part), row in zip(ranges.by_chunk([replicas], self._pool), sums, strict=True):
+            self._waiting[part.start] = part.stop, row
+
+    def write(self) -> list[range]:
+        """Store what continues a block, and return its replicas. The rest goes on waiting."""
+        array, written = self._group.arrays[POOLED], []
+        blocks = sorted({start // self._pool for start in self._waiting})
+        for index, together in groupby(blocks, key=lambda block: block // array.layout.chunk):
+            chunk = None
+            for block in together:
+                # Sums from the block's own start, as a merge brings them, replace what it holds.
+                start = block * self._pool
+                end = start if start in self._waiting else self._end_of(start)
+                while end in self._waiting and end < start + self._pool:
+                    if chunk is None:
+                        chunk = self._group.chunk_to_extend(POOLED, index)
+                    stop, sums = self._waiting.pop(end)
+                    row = block % array.layout.chunk
+                    chunk[row] = sums if end == start else chunk[row] + sums
+                    written.append(range(end, stop))
+                    end = stop
+            if chunk is not None:
+                array.write_chunk(index, chunk)
+        self._held = ranges.joined(self._held + written)
+        return written
+
+    def _end_of(self, start: int) -> int:
+        """Where the finished replicas from `start` on end."""
+        place = bisect_right(self._held, start, key=lambda part: part.start) - 1
+        return max(start, self._held[place].stop) if place >= 0 else start
+
+
+class WriteError(StoreError):
+    """The file system refused a write. The store is still whole."""
+
+
 @contextlib.contextmanager
-def write_errors(path: Path) -> Iterator[None]:
+def write_errors(claim: locking.Claim) -> Iterator[None]:
+    """Files also vanish and change under a writer that has been replaced, so that comes first."""
     try:
         yield
+    except DamageError:
+        claim.require()
+        raise
     except OSError as error:
-        raise StoreError(
-            f"Writing to {str(path)!r} failed: {error.strerror or error}. Finished replicas are "
-            "kept. Free some space or mend the cause, and the same command will continue."
+        with contextlib.suppress(OSError):
+            claim.require()
+        raise WriteError(
+            f"Writing to {str(claim.folder)!r} failed: {error.strerror or error}. "
+            "Free some space or mend the cause, and run again."
         ) from error

@@ -54,6 +54,26 @@ def test_a_control_groups_memory_limit(node):
     assert machine.free_memory() < 3e9
 
 
+@pytest.mark.parametrize(
+    "files",
+    [
+        {
+            "job/memory.max": "100000000",
+            "job/memory.current": "90000000",
+            "job/memory.stat": "anon 70000000\nactive_file 5000000\ninactive_file 15000000",
+        },
+        {
+            "memory/job/memory.limit_in_bytes": "100000000",
+            "memory/job/memory.usage_in_bytes": "90000000",
+            "memory/job/memory.stat": "inactive_file 1\ntotal_inactive_file 20000000",
+        },
+    ],
+)
+def test_the_jobs_other_processes_count_and_its_cached_files_do_not(node, files):
+    node({"membership": "0::/job/step\n4:memory:/job/step"} | files)
+    assert machine.free_memory() == 30_000_000
+
+
 def test_the_limit_is_a_default_that_threads_overrides(node, monkeypatch, cli, out):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     job = "ensemble", "--n", 50, "--replicas", 8, "--backend", "cpu", "--out", out, "--overwrite"

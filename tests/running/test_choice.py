@@ -26,7 +26,7 @@ class Device:
             backend == "cuda",
         )
         self.lanes, self.merge_seconds, self.memory = lanes, merge_seconds, memory
-        self.busy = 0.0
+        self.busy, self.versions = 0.0, {}
 
     def batch_size(self, settings, n, suggested):
         if self.memory < n:

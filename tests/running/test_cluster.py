@@ -2,35 +2,38 @@
 
 import logging
 import os
-import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from support.runs import assert_true_to_seed, files_of, finished_count, run, wait_until
 
 import gpusync
+from gpusync.errors import GpusyncWarning
 from gpusync.request import ranges
 from gpusync.running.cluster import client as client_side
 from gpusync.running.cluster import worker
-from gpusync.running.cluster.tasks import Backlog
+from gpusync.running.plan import Backlog
 from gpusync.store import locking, manifest
-from gpusync.store.group import Group
+from gpusync.store.location import Location
 
 # Dask leaves sockets to the garbage collector.
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
 
+ON_LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "silence_logs": logging.CRITICAL,
+}
+
+
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "silence_logs": logging.CRITICAL,
-    }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
         yield client
@@ -44,6 +47,8 @@ def test_the_same_bits_as_a_local_run(client, out, cli):
     assert "Back end: cpu on 2 Dask workers" in result.stderr
     assert_true_to_seed(out, {40: 4500, 2000: 4500})
     assert client.status == "running"
+    local, on_cluster = gpusync.open_ensemble(out).provenance
+    assert all(on_cluster[name] == local[name] for name in ("machine", "versions"))
 
 
 def test_tasks_in_flight_are_bounded_and_own_their_chunks(client, out, monkeypatch):
@@ -95,7 +100,7 @@ def request_for(out, token, backend):
         "backend": backend,
         "settings": settings,
         "share": {40: 20},
-        "chunks": {40: Group(out, manifest.require(out), 40).extent.chunk},
+        "chunks": {40: manifest.require(Location(out)).extents[40].chunk},
         "sees_lock": True,
     }
 
@@ -103,8 +108,8 @@ def request_for(out, token, backend):
 def test_a_task_that_outlives_its_run_writes_nothing(out):
     run(out)
     (out / "N40/t/c/0/0").unlink()
-    with locking.claim(out) as token:
-        request = request_for(out, token, "cpu")
+    with locking.claim(out) as claim:
+        request = request_for(out, claim.token, "cpu")
     with locking.claim(out), pytest.raises(gpusync.BackendError):
         worker.fill_chunks(request, 40, [(0, 20)])
     assert not (out / "N40/t/c/0/0").exists()
@@ -113,8 +118,8 @@ def test_a_task_that_outlives_its_run_writes_nothing(out):
 def test_a_worker_uses_its_gpu(stand_in, out):
     run(out)
     (out / "N40/t/c/0/0").unlink()
-    with locking.claim(out) as token:
-        request = request_for(out, token, "cuda")
+    with locking.claim(out) as claim:
+        request = request_for(out, claim.token, "cuda")
         backend, _, batch = worker.report(request)["crews"][40]
         assert (backend, batch) == ("cuda", 512)
         stand_in.reported_memory = 1  # as while another task holds the device
@@ -176,8 +181,59 @@ def test_a_worker_that_joins_later_is_counted(client, out, monkeypatch):
     assert_true_to_seed(out, {40: 800})
 
 
+@pytest.mark.parametrize("is_late", [False, True])
+def test_a_worker_that_cannot_see_the_lock_only_warns(client, out, monkeypatch, is_late):
+    monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", 8)
+    monkeypatch.setattr(locking, "lock_descriptor", lambda descriptor, blocking: True)
+    send = client.run
+
+    def as_if_others_had_reported(*arguments, **options):
+        return {at: one | {"sees_lock": True} for at, one in send(*arguments, **options).items()}
+
+    if is_late:
+        monkeypatch.setattr(client, "run", as_if_others_had_reported)
+    with pytest.warns(GpusyncWarning, match="does not see this machine's lock") as warned:
+        run(out, replicas=100, pool=16, client=client)
+    assert sum(one.category is GpusyncWarning for one in warned) == 1
+    assert_true_to_seed(out, {40: 100})
+
+
+def test_a_client_that_was_replaced_says_so(client, out, monkeypatch):
+    fill = client_side.ClusterRunner.fill
+
+    def replaced(*arguments):
+        with (out / locking.LOCK_FILE).open("r+b", buffering=0) as file:
+            file.seek(1)
+            file.write(b"another")
+        fill(*arguments)
+
+    monkeypatch.setattr(client_side.ClusterRunner, "fill", replaced)
+    with pytest.raises(gpusync.StoreError, match="Another run has taken over"):
+        run(out, client=client)
+    assert not (out / "N40/t/c").exists()
+
+
+def test_an_adaptive_cluster_starts_with_no_worker_and_may_lose_them_all(out, monkeypatch):
+    monkeypatch.setattr(client_side, "_RECOUNT_SECONDS", 0.05)
+    fill = client_side.ClusterRunner.fill
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp", **ON_LOOPBACK) as cluster,
+        Client(cluster) as client,
+    ):
+
+        def fill_with_none_known(self, *arguments):
+            self._threads = {}
+            monkeypatch.setattr(client, "nthreads", dict)
+            fill(self, *arguments)
+
+        monkeypatch.setattr(client_side.ClusterRunner, "fill", fill_with_none_known)
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        run(out, client=client)
+    assert_true_to_seed(out, {40: 20})
+
+
 def test_an_unreachable_scheduler(out, cli, monkeypatch):
-    monkeypatch.setattr("gpusync.running.cluster.connection._TIMEOUT_SECONDS", 0.5)
+    monkeypatch.setattr("gpusync.running.cluster.client._TIMEOUT_SECONDS", 0.5)
     with socket.socket() as ours:  # bound, so that nobody else has the port, and not listening
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
@@ -194,7 +250,7 @@ def test_a_worker_killed_midway(client, out):
     with ThreadPoolExecutor() as pool:
         running = pool.submit(run, out, n=n, replicas=replicas, client=client)
         wait_until(lambda: finished_count(out, n) or running.done())
-        os.kill(victim, signal.SIGKILL)
+        psutil.Process(victim).kill()
         assert finished_count(out, n) < replicas
         (out / f"N{n}/t/0.{'0' * 32}.partial").touch()  # as a kill in mid-write leaves it
         running.result()

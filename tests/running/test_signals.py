@@ -1,6 +1,7 @@
 """Real processes, really stopped."""
 
 import json
+import os
 import random
 import signal
 import time
@@ -15,6 +16,7 @@ from gpusync.store import locking
 N = 4000
 JOB = "ensemble", "--n", N, "--p", "0.5,1", "--seed", 3, "--backend", "cpu", "--threads", 2
 ENDLESS = 500_000
+with_signals = pytest.mark.skipif(os.name != "posix", reason="needs POSIX: signals")
 
 
 @pytest.fixture
@@ -46,6 +48,7 @@ def test_kills_at_random_moments_lose_nothing_finished(out, started, cli):
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 143), (signal.SIGINT, 130)])
 @pytest.mark.slow
+@with_signals
 def test_a_running_store_can_be_read_and_the_run_stopped(out, started, cli, number, status):
     process = started(*JOB, "--replicas", ENDLESS, "--out", out)
     wait_until(lambda: finished_count(out, N))
@@ -64,6 +67,7 @@ def test_a_running_store_can_be_read_and_the_run_stopped(out, started, cli, numb
 
 
 @pytest.mark.slow
+@with_signals
 def test_ctrl_c_stops_inside_one_huge_replica(out, started):
     process = started("ensemble", "--n", "2e9", "--replicas", 1, "--backend", "cpu", "--out", out)
     assert any("merges/s" in line for line in process.stderr)
@@ -76,15 +80,19 @@ def test_ctrl_c_stops_inside_one_huge_replica(out, started):
 def test_a_killed_run_no_longer_holds_its_lock(out, started):
     process = started(*JOB, "--replicas", ENDLESS, "--out", out)
     wait_until(lambda: finished_count(out, N))
-    token = (out / locking.LOCK_FILE).read_text()
-    assert locking.is_held_by(out, token)
+    with (out / locking.LOCK_FILE).open("rb", buffering=0) as file:
+        file.seek(1)
+        claim = locking.Claim(out, f"-{file.read().decode()}")
+    assert claim.is_held()
     process.kill()
     process.wait()
-    assert not locking.is_held_by(out, token)
+    wait_until(lambda: not claim.is_held())  # Windows drops it a moment later
+    assert claim.stands()
 
 
 @pytest.mark.parametrize("command", ["theory", "analyze"])
 @pytest.mark.slow
+@with_signals
 def test_long_theory_shows_progress_and_stops_on_ctrl_c(out, started, command):
     run(out, n=100_000, replicas=2)
     slow = {"theory": ["--max-size", "1e5"], "analyze": [out, "--csv", "--max-theory-size", "1e5"]}

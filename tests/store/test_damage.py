@@ -19,6 +19,7 @@ HARMS = {
     "missing": lambda file: file.unlink(),
     "empty": lambda file: file.write_bytes(b""),
     "cut short": lambda file: file.write_bytes(file.read_bytes()[:-7]),
+    "only a checksum": lambda file: file.write_bytes(bytes(4)),
     "corrupt": flip_a_bit,
 }
 

@@ -8,7 +8,7 @@ from support.runs import DATA, assert_true_to_seed, files_of, run
 
 import gpusync
 from gpusync.errors import GpusyncWarning
-from gpusync.running import spot_check
+from gpusync.running import repair
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
 
@@ -44,7 +44,7 @@ def test_repair_sets_the_stranger_aside(out, other, cli):
     run(out)
     run(other, seed=9)
     copy_over(other, out, "N40")
-    assert "was written with --seed 9 and not 5" in cli("verify", out).stdout
+    assert "--seed is 9 there and 5 here" in cli("verify", out).stdout
     assert cli("verify", out, "--repair", "--backend", "cpu").status == 0
     assert files_of(out / "N40.foreign-1") == files_of(other / "N40")
     shutil.rmtree(out / "N40.foreign-1")
@@ -57,7 +57,7 @@ def test_in_a_store_of_the_first_release(out, other, cli):
     copy_over(other, out, "N50")
     result = cli("analyze", out)
     assert (result.status, result.stdout) == (1, "")
-    assert "--coupling 2.0 and not" in result.stderr
+    assert "--coupling is 2.0 there" in result.stderr
 
 
 @pytest.mark.parametrize("options", [{}, {"pool": 4, "record": "counts"}])
@@ -75,9 +75,9 @@ def test_chunks_that_obey_every_law_are_found_by_the_sample(out, other, cli, opt
 
 def test_the_sample_has_a_bounded_cost_and_says_what_it_left_out(out, cli, monkeypatch):
     run(out, n=10_000, p="0.01,0.02,0.9,1", replicas=2)
-    monkeypatch.setattr(spot_check, "_MOST_SECONDS", 2e-5)
+    monkeypatch.setattr(repair, "_MOST_SECONDS", 2e-5)
     assert "up to p = 0.02" in cli("verify", out).stdout
-    monkeypatch.setattr(spot_check, "_MOST_SECONDS", 0)
+    monkeypatch.setattr(repair, "_MOST_SECONDS", 0)
     assert "nothing was computed again" in cli("verify", out).stdout
 
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import platform
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import xarray as xr
 import zarr
 from hypothesis import given
 from hypothesis import strategies as st
+from support.engines import cuda_engine
 from support.runs import (
     BY_P,
     DATA,
@@ -66,6 +68,33 @@ def test_root_attributes(out):
     assert entry["versions"]["gpusync"] == gpusync.__version__
     assert entry["time"]
     assert entry["device"]
+    assert entry["machine"] == f"{platform.system()} {platform.machine()}"
+
+
+def test_provenance_names_the_libraries_of_a_gpu(stand_in, out):
+    assert "cupy" not in run(out, replicas=2).provenance[0]["versions"]
+    versions = run(out, replicas=4, backend="cuda").provenance[1]["versions"]
+    assert cuda_engine().versions.items() < versions.items()
+    assert "cupy" in versions
+
+
+@pytest.mark.parametrize("options", [{"pool": 4}, {"method": "voltage", "record_voltages": True}])
+def test_zarr_would_write_the_same_chunks(out, tmp_path, options):
+    run(out, **options)
+    copy = shutil.copytree(out, tmp_path / "copy", ignore=shutil.ignore_patterns("c"))
+    for name, array in zarr.open_group(out / "N40", mode="r").arrays():
+        with zarr.config.set({"array.write_empty_chunks": True}):
+            zarr.open_array(copy / "N40" / name, mode="r+")[:] = array[:]
+    assert files_of(copy) == files_of(out)
+
+
+def test_a_store_is_read_whole_if_xarray_moves_its_lazy_arrays(out, monkeypatch):
+    expected = run(out, pool=8)[40].load()
+    monkeypatch.delattr("xarray.core.indexing.IndexingSupport")
+    found = gpusync.open_ensemble(out)[40]
+    monkeypatch.undo()
+    shutil.rmtree(out)
+    xr.testing.assert_identical(found, expected)
 
 
 def test_chunks_of_zeros_are_written_too(out):
@@ -108,10 +137,10 @@ def test_a_dataset_never_mixes_two_runs(out):
 
 
 def test_the_ensemble_is_a_mapping_that_displays_itself(tmp_path):
-    ensemble = run(tmp_path / "<b>[red]", n=[70, 40])
+    ensemble = run(tmp_path / "&b[red]", n=[70, 40])
     assert ensemble.sizes == tuple(ensemble) == (40, 70)
     assert np.int32(40) in ensemble
-    assert "&lt;b&gt;[red]" in ensemble._repr_html_()
+    assert "&amp;b[red]" in ensemble._repr_html_()
     with pytest.raises(KeyError, match=r"The sizes are \[40, 70\]"):
         ensemble[41]
 

@@ -75,7 +75,7 @@ def test_only_what_is_new_makes_format_2(out, cli, options, version, arrays):
     [
         ({"pool": None}, "--pool is 4 there and not given here"),
         ({"pool": 8}, "--pool is 4 there and 8 here"),
-        ({"record": None}, "--record is t,counts there and not given here"),
+        ({"record": None}, "--record is t,counts there and t,largest,moment,counts here"),
     ],
 )
 def test_a_store_keeps_its_way_of_recording(out, change, named):

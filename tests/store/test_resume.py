@@ -1,10 +1,6 @@
 """Continuing, extending and replacing a run."""
 
-import errno
-import fcntl
 import json
-import subprocess
-import sys
 import warnings
 
 import pytest
@@ -13,9 +9,11 @@ import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.runs import assert_true_to_seed, files_of, run
+from support.stores import unfinish
 
 import gpusync
-from gpusync.store import locking
+from gpusync.request.placement import make_placement
+from gpusync.running.run import resume_store
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
 
@@ -96,7 +94,7 @@ def test_a_group_copied_in_by_hand_is_not_taken_over(out, tmp_path):
 def test_a_newer_format_is_refused(out, cli):
     run(out)
     root = json.loads((out / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 3
+    root["attributes"]["format_version"] = 99
     (out / "zarr.json").write_text(json.dumps(root))
     before = files_of(out)
     for command in (
@@ -107,7 +105,7 @@ def test_a_newer_format_is_refused(out, cli):
     ):
         result = cli(*command, out)
         assert result.status == 2
-        assert "store format 3" in result.stderr
+        assert "store format 99" in result.stderr
         assert "Upgrade gpusync" in result.stderr
     assert files_of(out) == before
 
@@ -115,7 +113,7 @@ def test_a_newer_format_is_refused(out, cli):
 def test_replicas_are_traced_to_their_stream_version(out, cli, monkeypatch):
     run(out, replicas=11)
     zarr.open_array(out / "N40/done", mode="r+")[4:6] = False
-    for module in "store.provenance", "running.into_store":
+    for module in "store.manifest", "running.run":
         monkeypatch.setattr(f"gpusync.{module}.STREAM_VERSION", 2)
     extension = cli("ensemble", "--out", out, "--n", 40, "--p", "0.3,0.7,1", "--replicas", 25)
     assert "began with stream version 1, and new replicas use 2" in extension.stderr
@@ -127,33 +125,36 @@ def test_replicas_are_traced_to_their_stream_version(out, cli, monkeypatch):
     assert "stream version 2: replicas 4 to 5, 11 to 24" in cli("info", out).stdout
 
 
-def test_a_second_writer_is_refused_under_any_name(out, tmp_path):
-    run(out)
-    (tmp_path / "alias").symlink_to(out)
-    with locking.claim(out):
-        for path in out, tmp_path / "alias":
-            with pytest.raises(gpusync.InputError, match="Another run is writing"):
-                run(path, overwrite=True)
-        assert (out / locking.LOCK_FILE).exists()
-    assert_true_to_seed(out, {40: 20})
+def resume(out, **more):
+    return resume_store(out, make_placement(backend="cpu"), shown=False, **more)
 
 
-def test_a_file_system_without_locks_gets_a_warning(out, monkeypatch):
-    def unsupported(*arguments):
-        raise OSError(errno.ENOSYS, "Function not implemented")
+@pytest.mark.parametrize("options", [{}, {"pool": 4, "model": "peskin", "t": "0.5,2"}])
+def test_resuming_takes_everything_from_the_store(out, options):
+    run(out, n=40, replicas=20, **options)
+    run(out, n=50, replicas=7, **options)
+    for n in 40, 50:
+        unfinish(out, n, 4)
+    assert resume(out).sizes == (40, 50)
+    assert_true_to_seed(out, {40: 20, 50: 7})
+    before = files_of(out)
+    resume(out)
+    assert files_of(out) == before
+    resume(out, sizes="50,60")
+    assert_true_to_seed(out, {40: 20, 50: 7, 60: 20})
+    resume(out, replicas="12")
+    assert_true_to_seed(out, {40: 20, 50: 12, 60: 20})
 
-    monkeypatch.setattr(fcntl, "flock", unsupported)
-    with pytest.warns(RuntimeWarning, match="has no locks"):
-        run(out)
-    assert_true_to_seed(out, {40: 20})
+
+def test_a_part_resumes_only_its_share(out):
+    share = {n: stored.replica.values for n, stored in run(out, n="40,50", part="2/3").items()}
+    unfinish(out, 50, 0)
+    resume(out)
+    for n, stored in gpusync.open_ensemble(out).items():
+        assert stored.replica.values.tolist() == share[n].tolist()
 
 
-def test_without_fcntl_only_writing_is_refused(out, cli, monkeypatch):
-    run(out)
-    script = "import sys; sys.modules['fcntl'] = None; import gpusync.api, gpusync.cli.studies"
-    subprocess.run([sys.executable, "-c", script], check=True)
-    monkeypatch.setitem(sys.modules, "fcntl", None)
-    assert_true_to_seed(out, {40: 20})
-    assert {cli(command, out).status for command in ("info", "analyze", "verify")} == {0}
-    with pytest.raises(gpusync.InputError, match="needs POSIX file locks"):
-        run(out, replicas=30)
+def test_there_must_be_a_run_to_resume(out):
+    with pytest.raises(gpusync.InputError, match="holds no run to resume"):
+        resume(out)
+    assert not out.exists()

@@ -1,4 +1,4 @@
-"""Hand whole chunks to workers, a bounded number at a time."""
+"""Reach a scheduler, and hand whole chunks to its workers, a bounded number at a time."""
 
 import contextlib
 import logging
@@ -6,28 +6,54 @@ import math
 import queue
 import time
 import warnings
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from distributed import KilledWorker
-
 from gpusync.engines import cost
-from gpusync.errors import BackendError, GpusyncError, GpusyncWarning
+from gpusync.errors import BackendError, GpusyncError, GpusyncWarning, InputError
 from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import ranges
 from gpusync.request.settings import Settings
 from gpusync.running import feasibility
 from gpusync.running.cluster import worker
-from gpusync.running.cluster.tasks import Backlog, Task
-from gpusync.running.plan import Pending
+from gpusync.running.plan import Backlog, Pending, Task
 from gpusync.running.progress import POLL_SECONDS, Progress
-from gpusync.store import provenance
+from gpusync.store.locking import Claim
+from gpusync.store.manifest import provenance_entry
 from gpusync.store.writer import Writer
 
 _log = logging.getLogger(__name__)
 
 TASKS_IN_FLIGHT = 3  # for each thread or GPU: one running, and enough waiting that it never idles
 _RECOUNT_SECONDS = 5.0
+_TIMEOUT_SECONDS = 5
+
+
+@contextlib.contextmanager
+def connect(cluster: Any) -> Iterator[Any]:
+    """A client for an address, closed afterwards, or the caller's own client, left open."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BackendError("A cluster needs Dask. Install gpusync's cluster extra.") from None
+    if isinstance(cluster, Client):
+        if cluster.status != "running" or cluster.asynchronous:
+            raise BackendError("The Dask client is closed or asynchronous. Give an ordinary one.")
+        yield cluster
+        return
+    if not isinstance(cluster, str) or not cluster.strip():
+        raise InputError(
+            f"Give a scheduler's address, such as tcp://host:8786, or a Client, not {cluster!r}."
+        )
+    try:
+        client = Client(cluster, timeout=_TIMEOUT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise BackendError(
+            f"Cannot reach a Dask scheduler at {cluster!r} ({error}). "
+            "Check that it runs, and its address, such as tcp://host:8786."
+        ) from None
+    with client:
+        yield client
 
 
 class ClusterRunner:
@@ -37,21 +63,26 @@ class ClusterRunner:
         backend: str,
         pending: Pending,
         chunks: dict[int, int],
-        store: Path,
-        token: str,
+        claim: Claim,
         client: Any,
     ) -> None:
         self._settings, self._pending, self._client = settings, pending, client
         self._backlog = Backlog(pending, chunks)
         self._threads: dict[str, int] = {}  # by each worker's address
         self._crews: dict[str, dict[int, tuple[str, str, int]]] = {}  # back end, device, batch
+        self._facts: list[dict[str, str]] = []  # each worker's machine and versions
         self._running: dict[Any, tuple[Task, list[str] | None]] = {}
         self.description = ""
         if not pending:
             return
         if not client.nthreads():
             _log.info("Waiting for the cluster's first worker.")
-            client.wait_for_workers(1)
+        # An adaptive cluster starts a worker only for a task, and keeps one that holds a result.
+        self._first_task = client.submit(int, pure=False)
+        while not client.nthreads():
+            if self._first_task.done():
+                self._first_task = client.submit(int, pure=False)
+            time.sleep(POLL_SECONDS)
         workers = max(1, len(client.nthreads()))
         self._request: dict[str, Any] = {
             "settings": {"n": settings.sizes, "replicas": settings.replicas, **settings.identity()},
@@ -59,13 +90,13 @@ class ClusterRunner:
             "chunks": chunks,
             "backend": backend,
             "stream_version": STREAM_VERSION,
-            "store": str(store.absolute()),
-            "token": token,
+            "store": str(claim.folder),
+            "token": claim.token,
             "sees_lock": True,
         }
         self._recount()
         found = [crew for crews in self._crews.values() for crew in crews.values()]
-        self._backend = " and ".join(sorted({backend for backend, _, _ in found}))
+        self._backend = _listed(backend for backend, _, _ in found)
         self._device = "Dask workers with " + ", ".join(sorted({device for _, device, _ in found}))
         self.description = f"{self._backend} on {len(self._crews)} {self._device}"
         if backend == "auto":
@@ -73,9 +104,12 @@ class ClusterRunner:
         self._warn_if_slow()
 
     def provenance(self) -> list[dict[str, Any]]:
-        return (
-            [provenance.entry(self._backend, self._device, self._pending)] if self._pending else []
-        )
+        if not self._pending:
+            return []
+        names = dict.fromkeys(name for facts in self._facts for name in facts)
+        versions = {name: _listed(f[name] for f in self._facts if name in f) for name in names}
+        machine = versions.pop("machine", "unknown")
+        return [provenance_entry(self._backend, self._device, self._pending, versions, machine)]
 
     def fill(self, writer: Writer, progress: Progress) -> None:
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -89,17 +123,36 @@ class ClusterRunner:
                     future.add_done_callback(ended.put)
                 with contextlib.suppress(queue.Empty):
                     if (future := ended.get(timeout=POLL_SECONDS)) in self._running:
-                        n = self._running.pop(future)[0].n
-                        for start, stop, sums in future.result():
-                            writer.finish(n, range(start, stop), sums)
-                            progress.add(n, (stop - start) * self._settings.goal(n))
+                        self._collect(future, writer, progress)
                 progress.refresh()
         except Exception as error:
-            kept = "Finished replicas are kept, and the same command will continue."
-            raise GpusyncError(f"{_explained('The cluster run stopped', error)} {kept}") from error
+            writer.claim.require()
+            raise GpusyncError(_explained("The cluster run stopped", error)) from error
         finally:
             with contextlib.suppress(Exception):  # the scheduler may be what failed
                 self._client.cancel(list(self._running))
+
+    def _collect(self, future: Any, writer: Writer, progress: Progress) -> None:
+        task, _ = self._running.pop(future)
+        try:
+            written = future.result()
+        except worker.LockUnseenError:  # it took a task before we knew of it
+            self._do_without_lock("A worker")
+            self._backlog.give_back(task)
+            return
+        for start, stop, sums in written:
+            writer.finish(task.n, range(start, stop), sums)
+            progress.add(task.n, (stop - start) * self._settings.goal(task.n))
+
+    def _do_without_lock(self, who: str) -> None:
+        if self._request["sees_lock"]:
+            self._request = self._request | {"sees_lock": False}
+            warnings.warn(
+                f"{who} does not see this machine's lock on the store. If this run is killed, its "
+                "tasks go on until they end or the next run starts.",
+                GpusyncWarning,
+                stacklevel=2,
+            )
 
     def _recount(self) -> None:
         """Get to know new workers, and take back the tasks that only lost ones could run."""
@@ -126,14 +179,11 @@ class ClusterRunner:
                 del reports[address]
             elif isinstance(report, BaseException):
                 raise BackendError(_explained(f"The worker {address} cannot take part", report))
-            elif self._request["sees_lock"] and not report["sees_lock"]:
-                self._request = self._request | {"sees_lock": False}
-                warnings.warn(
-                    f"The worker {address} does not see this machine's lock on the store. If this "
-                    "run is killed, its tasks go on until they end or the next run starts.",
-                    GpusyncWarning,
-                    stacklevel=2,
-                )
+            else:
+                self._facts.append(report.get("versions", {}))
+                self._facts.append({"machine": report.get("machine", "unknown")})
+                if not report["sees_lock"]:
+                    self._do_without_lock(f"The worker {address}")
         return {address: report["crews"] for address, report in reports.items()}
 
     def _submit_next(self) -> Any:
@@ -145,7 +195,9 @@ class ClusterRunner:
             if on_gpus < TASKS_IN_FLIGHT * len(gpus):
                 batch = min(self._crews[address][n][2] for address in gpus)
                 return self._submit(self._backlog.for_gpus(n, batch, len(gpus)), gpus)
-            if len(self._running) - on_gpus < TASKS_IN_FLIGHT * sum(self._threads[a] for a in cpus):
+            # With no worker left, tasks must still wait, or an adaptive cluster would start none.
+            threads = sum(self._threads[address] for address in cpus) if self._threads else 1
+            if len(self._running) - on_gpus < TASKS_IN_FLIGHT * threads:
                 return self._submit(self._backlog.for_cpu(n), cpus if gpus else None)
         return None
 
@@ -158,7 +210,7 @@ class ClusterRunner:
         return future
 
     def _warn_if_slow(self) -> None:
-        cores = sum(self._threads.values())
+        cores = sum(self._threads.values()) or 1
         seconds = sum(
             cost.seconds(self._settings, n) * math.ceil(ranges.count(parts) / cores)
             for n, parts in self._pending.items()
@@ -169,7 +221,13 @@ class ClusterRunner:
         feasibility.warn_if_slow(self._settings, max(self._pending), seconds, where)
 
 
+def _listed(names: Iterable[str]) -> str:
+    return " and ".join(sorted(set(names)))
+
+
 def _explained(what: str, error: BaseException) -> str:
+    from distributed import KilledWorker
+
     if isinstance(error, GpusyncError):
         return f"{what}: {error}"
     if isinstance(error, KilledWorker):

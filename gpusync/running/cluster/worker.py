@@ -1,6 +1,7 @@
 """What runs on a Dask worker. Arguments are plain data, so that other releases can answer too."""
 
 import contextlib
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -11,16 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from gpusync.engines.records import POOLED
+from gpusync.engines import machine
 from gpusync.errors import BackendError
+from gpusync.models.arrays import POOLED
 from gpusync.models.streams import STREAM_VERSION
-from gpusync.request import ranges
 from gpusync.request.placement import Placement
-from gpusync.request.settings import make_settings
+from gpusync.request.settings import stored_settings
 from gpusync.running import choice, feasibility
 from gpusync.running.plan import Crew
-from gpusync.store import locking, manifest
+from gpusync.store import manifest
 from gpusync.store.group import Group
+from gpusync.store.location import Location
+from gpusync.store.locking import Claim
 from gpusync.store.writer import write_errors
 
 _CHECK_SECONDS = 0.5
@@ -31,6 +34,10 @@ _crews: dict[str, dict[int, Crew]] = {}  # by the run's token
 Written = list[tuple[int, int, np.ndarray | None]]  # first replica, stop, and any pooled counts
 
 
+class LockUnseenError(BackendError):
+    """To a worker, a client that has died looks like one whose lock it cannot see."""
+
+
 def report(request: dict[str, Any], dask_worker: Any = None) -> dict[str, Any]:
     """Raises if this worker cannot take part."""
     crews = _ready_crews(request, dask_worker.state.nthreads if dask_worker else 1)
@@ -38,15 +45,19 @@ def report(request: dict[str, Any], dask_worker: Any = None) -> dict[str, Any]:
         feasibility.check_memory(crew, [range(crew.chunk)])
     return {
         "crews": {n: (crew.backend, crew.device, crew.length) for n, crew in crews.items()},
-        "sees_lock": locking.is_held_by(Path(request["store"]), request["token"]),
+        "sees_lock": _claim_of(request).is_held(),
+        "machine": machine.kind(),
+        "versions": manifest.software()
+        | {name: one for crew in crews.values() for name, one in crew.engines[0].versions.items()},
     }
 
 
 def fill_chunks(request: dict[str, Any], n: int, spans: list[tuple[int, int]]) -> Written:
     """Compute and write those replicas, on one thread. No other task shares their chunks."""
-    crew, store = _ready_crews(request, 1)[n], Path(request["store"])
-    (engine,), group = crew.engines, Group(store, manifest.require(store), n)
-    tick = _now_and_then(partial(_require_live_run, request))
+    crew, claim = _ready_crews(request, 1)[n], _claim_of(request)
+    location, guard = Location(claim.folder), partial(_require_live_run, request)
+    (engine,), group = crew.engines, Group(location, manifest.require(location), n, guard)
+    tick = _now_and_then(guard)
     # Tasks take turns on a GPU, so one copies back and writes while the next one computes.
     turn = _using_gpu if engine.lockstep else contextlib.nullcontext()
     written: Written = []
@@ -54,14 +65,11 @@ def fill_chunks(request: dict[str, Any], n: int, spans: list[tuple[int, int]]) -
         with turn:
             fetch = engine.compute(crew.settings, n, batch.replicas, tick)
         records = fetch()
-        with write_errors(store):
-            for _, part in ranges.by_chunk([batch.replicas], crew.chunk):
-                _require_live_run(request)
-                rows = ranges.within(part, batch.replicas.start)
-                for name in group.by_replica:
-                    group.write(name, part, records[name][rows])
+        with write_errors(claim):
+            for write in group.writes(batch.replicas, records):
+                write()
         written.append((batch.replicas.start, batch.replicas.stop, records.get(POOLED)))
-    with write_errors(store):
+    with write_errors(claim):
         group.sync()
     return written
 
@@ -84,10 +92,10 @@ def _ready_crews(request: dict[str, Any], threads: int) -> dict[int, Crew]:
 
 
 def _choose(request: dict[str, Any], threads: int) -> dict[int, Crew]:
-    placement, settings = (
-        Placement(request["backend"], threads),
-        make_settings(**request["settings"]),
-    )
+    identity = dict(request["settings"])
+    sizes, replicas = identity.pop("n"), identity.pop("replicas")
+    settings = stored_settings(identity, n=sizes, replicas=replicas)
+    placement = Placement(request["backend"], threads)
     share = {n: [range(count)] for n, count in request["share"].items()}
     crews = choice.choose(placement, settings, share, request["chunks"]).crews
     return {n: replace(crew, engines=crew.engines[:1]) for n, crew in crews.items()}
@@ -95,12 +103,18 @@ def _choose(request: dict[str, Any], threads: int) -> dict[int, Crew]:
 
 def _require_live_run(request: dict[str, Any]) -> None:
     """The token goes with the client's lock, so a task that outlives its run writes nothing."""
-    is_live = locking.is_held_by if request["sees_lock"] else locking.bears_token
-    if not is_live(Path(request["store"]), request["token"]):
+    claim = _claim_of(request)
+    if not (claim.stands() and os.access(claim.folder, os.W_OK)):
         raise BackendError(
-            f"it does not see this run's store at {request['store']!r}. "
+            f"it does not see this run's store at {request['store']!r}, or may not write to it. "
             "Put --out on a file system that all workers mount at the same path."
         )
+    if request["sees_lock"] and not claim.is_held():
+        raise LockUnseenError("it does not see the client's lock on the store.")
+
+
+def _claim_of(request: dict[str, Any]) -> Claim:
+    return Claim(Path(request["store"]), request["token"])
 
 
 def _now_and_then(check: Callable[[], None]) -> Callable[[int], None]:
