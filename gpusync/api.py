@@ -1,5 +1,6 @@
 """The Python entry points. Like the command line, they only build settings and pass them on."""
 
+import inspect
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -15,12 +16,16 @@ from gpusync.request.paths import as_path
 from gpusync.request.placement import make_placement
 from gpusync.request.settings import (
     MAX_COUNT,
+    Settings,
     make_settings,
+    refuse_beside_resume,
 )
 from gpusync.running.progress import reporting
-from gpusync.running.run import fill_store, in_memory
+from gpusync.running.run import fill_store, in_memory, resume_store
 from gpusync.store.merging import merge
 from gpusync.store.reader import Ensemble
+
+_SETTINGS = {*inspect.signature(make_settings).parameters, *models.PARAMETERS}
 
 
 def simulate(
@@ -29,6 +34,7 @@ def simulate(
     replicas: int,
     p: ArrayLike | str | None = None,
     t: ArrayLike | str | None = None,
+    from_jump: ArrayLike | str | None = None,
     seed: int | None = None,
     exact_bins: int = defaults.EXACT_BINS,
     model: str = models.DEFAULT,
@@ -36,6 +42,7 @@ def simulate(
     coupling: float | None = None,
     window: str | None = None,
     leak: float | None = None,
+    precision: str = "double",
     record_voltages: bool = False,
     record: Sequence[str] | str | None = None,
     pool: int | None = None,
@@ -44,28 +51,60 @@ def simulate(
     device: ArrayLike | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Simulate replicas of one N and return them in memory.
+    """Simulate replicas of one N, and return them in memory.
 
-    The arguments mean what the flags of ``gpusync ensemble`` mean. The seed, drawn if none is
-    given, is in the result's ``attrs``.
+    Every argument also takes the text that its flag of ``gpusync ensemble`` takes.
+
+    Parameters
+    ----------
+    n : int
+        The number of oscillators, N, from 2 to 2^31 − 1.
+    replicas : int
+        How many independent replicas to simulate.
+    p : array_like or str, optional
+        Take snapshots at these values of merges / N, from 0 to 1. The default has 30 values.
+    t : array_like or str, optional
+        Take them at these times instead. The unit is the period of a lone oscillator with no leak.
+    from_jump : array_like or str, optional
+        Take them at these offsets in p, from −1 to 1, from each replica's largest jump instead.
+    seed : int, optional
+        From 0 to 2^63 − 1. If none is given, one is drawn.
+    exact_bins : int
+        Cluster sizes up to this get a bin each in ``counts``.
+    model : str
+        "scrambler", "peskin", "additive", "constant", "erdos-renyi" or "product-rule".
+    method : str, optional
+        For the scrambler, "lazy" (the default) or "voltage". Both are exact.
+    coupling : float, optional
+        κ, which scales the window of a firing. The default is 1.
+    window : str, optional
+        "size" (the default) for a window of κj/N for a firer of size j, or "fixed" for κ/N.
+    leak : float, optional
+        γ in dx/dt = 1 − γx, below 1. The default is 0.
+    precision : str
+        "double", or "single" for the scrambler's lazy method.
+    record_voltages : bool
+        Whether to record every voltage too. That needs the voltage method, or Peskin's model.
+    record : str or sequence of str, optional
+        The arrays to record, such as "t,largest". With a +, as in "+jump", they add to the default.
+    pool : int, optional
+        Sum the counts over blocks of so many replicas, a power of two.
+    backend : str
+        "cpu", "cuda", or "auto" for the faster one. All give the same bits.
+    threads : int, optional
+        CPU threads. The default is every CPU that this process may use.
+    device : int or sequence of int, optional
+        The GPUs to use. The default is the first that works.
+    progress : bool
+        Whether to show messages and a progress bar.
+
+    Returns
+    -------
+    xarray.Dataset
+        The recorded arrays, with a row for each replica. Sizes are in oscillators, and times in the
+        unit of ``t``. The seed and the other settings are in ``attrs``.
     """
-    n = parse_integer(n, "--n", 2, MAX_COUNT)
-    settings = make_settings(
-        n=n,
-        replicas=replicas,
-        p=p,
-        t=t,
-        seed=seed,
-        exact_bins=exact_bins,
-        model=model,
-        method=method,
-        coupling=coupling,
-        window=window,
-        leak=leak,
-        record_voltages=record_voltages,
-        record=record,
-        pool=pool,
-    )
+    settings = _settings_of(locals() | {"n": parse_integer(n, "--n", 2, MAX_COUNT)})
     placement = make_placement(backend=backend, threads=threads, device=device)
     return in_memory(settings, placement, shown=progress)
 
@@ -77,6 +116,7 @@ def run_ensemble(
     replicas: int = defaults.REPLICAS,
     p: ArrayLike | str | None = None,
     t: ArrayLike | str | None = None,
+    from_jump: ArrayLike | str | None = None,
     seed: int | None = None,
     exact_bins: int = defaults.EXACT_BINS,
     model: str = models.DEFAULT,
@@ -84,10 +124,12 @@ def run_ensemble(
     coupling: float | None = None,
     window: str | None = None,
     leak: float | None = None,
+    precision: str = "double",
     record_voltages: bool = False,
     record: Sequence[str] | str | None = None,
     pool: int | None = None,
     part: str | tuple[int, int] | None = None,
+    resume: bool = False,
     overwrite: bool = False,
     backend: str = "auto",
     threads: int | None = None,
@@ -96,34 +138,58 @@ def run_ensemble(
     client: Any = None,
     progress: bool = True,
 ) -> Ensemble:
-    """Stream an ensemble into the store ``out``, continuing or extending the run it holds.
+    """Stream an ensemble into a store, continuing or extending the run that it holds.
 
-    The arguments mean what the flags of ``gpusync ensemble`` mean. ``client`` is a
-    ``dask.distributed.Client`` to run the batches on.
+    Parameters
+    ----------
+    out : str or path
+        The store: a new path, an empty folder, or a store of the same settings.
+    n : int, array_like or str
+        One or more numbers of oscillators, N.
+    replicas : int
+        How many replicas each N shall have.
+    p, t, from_jump, exact_bins, record_voltages, record, pool : optional
+        What to record, as for `simulate`.
+    model, method, coupling, window, leak, precision : optional
+        What to simulate, as for `simulate`.
+    seed : int, optional
+        From 0 to 2^63 − 1. The default is the store's seed, or else a drawn one.
+    part : str or tuple of int, optional
+        "K/M" or (K, M): compute only the K-th of M shares. That needs a seed.
+    resume : bool
+        Whether to take the settings, sizes and replicas from the store. Only ``n`` and ``replicas``
+        may then be given, to extend the run.
+    overwrite : bool
+        Whether to replace the run that the store holds.
+    backend, threads, device : optional
+        Where to compute, as for `simulate`.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then compute.
+    client : dask.distributed.Client, optional
+        The same, for a client that is already open.
+    progress : bool
+        Whether to show messages and a progress bar.
+
+    Returns
+    -------
+    Ensemble
+        The store, opened for reading.
     """
-    settings = make_settings(
-        n=n,
-        replicas=replicas,
-        p=p,
-        t=t,
-        seed=seed,
-        exact_bins=exact_bins,
-        model=model,
-        method=method,
-        coupling=coupling,
-        window=window,
-        leak=leak,
-        record_voltages=record_voltages,
-        record=record,
-        pool=pool,
-    )
+    arguments = dict(locals())
     placement = make_placement(
         backend=backend, threads=threads, device=device, scheduler=scheduler, client=client
     )
     path = as_path(out, "--out")
+    if resume:
+        usual = inspect.signature(run_ensemble).parameters
+        given = {k: v for k, v in arguments.items() if v is not usual[k].default}
+        sizes, count = given.pop("n", None), given.pop("replicas", None)
+        refuse_beside_resume([name for name in given if name in (*_SETTINGS, "part", "overwrite")])
+        resume_store(path, placement, sizes=sizes, replicas=count, shown=progress)
+        return Ensemble(path)
     fill_store(
         path,
-        settings,
+        _settings_of(arguments),
         placement,
         part=parse_part(part, has_seed=seed is not None),
         seed_is_drawn=seed is None,
@@ -142,15 +208,44 @@ def merge_ensembles(
     """Join stores of the same settings and seed, such as the parts of a run, into ``out``.
 
     What ``out`` already holds of that run is kept. A missing or unfinished part gets a warning.
+
+    Parameters
+    ----------
+    stores : iterable of str, path or Ensemble
+        The stores to read. They are never changed.
+    out : str or path
+        The store to write.
+    progress : bool
+        Whether to show messages and a progress bar.
+
+    Returns
+    -------
+    Ensemble
+        The merged store, opened for reading.
     """
     is_one = isinstance(stores, str | Ensemble) or not isinstance(stores, Iterable)
     given: Iterable[Any] = [stores] if is_one else stores
-    paths = [one.path if isinstance(one, Ensemble) else as_path(one, "A store") for one in given]
     with reporting(progress):
-        merge(paths, path := as_path(out, "--out"))
+        merge(given, path := as_path(out, "--out"))
     return Ensemble(path)
 
 
 def open_ensemble(path: str | os.PathLike[str]) -> Ensemble:
-    """Open a store for reading, also while a run is writing to it."""
-    return Ensemble(as_path(path, "The store"))
+    """Open a store for reading, also while a run is writing to it.
+
+    Parameters
+    ----------
+    path : str or path
+        The store's folder, a zip file of it, or its URL. A URL needs the ``remote`` extra.
+
+    Returns
+    -------
+    Ensemble
+        A mapping from each N to a lazy Dataset of its finished replicas.
+    """
+    return Ensemble(path)
+
+
+def _settings_of(arguments: dict[str, Any]) -> Settings:
+    """From those of a function's arguments that say what to simulate."""
+    return make_settings(**{name: arguments[name] for name in arguments if name in _SETTINGS})

@@ -1,9 +1,9 @@
 // K_ij = i, as in gpusync/engines/cpu/additive.py.
 #include "aggregation.cuh"
 
-INLINE bool rule(Urn& urn, int& held, int n, int clusters, const u64* bits) {
+INLINE int rule(Urn& urn, int& held, int n, int clusters, const u64* bits) {
     const int drawn = urn.take_by_size(below(bits[0], n));
     const int partner = urn.take_uniform(below(bits[1], clusters - 1));
     urn.put(drawn + partner);
-    return true;
+    return drawn + partner;
 }

@@ -1,12 +1,12 @@
 // Runs any model without a clock, one replica a thread, as in gpusync/engines/cpu/aggregation.py.
-// The including file defines `rule`, which says whether its step merged two clusters.
+// The including file defines `rule`, which returns the size of the cluster it has made, or 0.
 // Workspace columns. Integers: held, length, both running totals, the list, its tree.
 #pragma once
 #include "urn.cuh"
 #include "random.cuh"
 #include "recording.cuh"
 
-INLINE bool rule(Urn& urn, int& held, int n, int clusters, const u64* bits);
+INLINE int rule(Urn& urn, int& held, int n, int clusters, const u64* bits);
 
 #ifndef COUNTERS
 #define COUNTERS 1  // of Philox, for each step. Each gives two of its `bits`
@@ -20,8 +20,8 @@ extern "C" __global__ void __launch_bounds__(128, 5) advance(const Arguments giv
     if (row >= job.replicas) return;
     const Column<int> saved{given.integers + row, job.replicas};
     const Column<int> saved_counts = saved.from(2), saved_mass = saved.from(2 + SMALL_SIZES);
-    Cursor cursor = Cursor::load({given.cursors + row, job.replicas});
-    if (cursor.snapshot == job.snapshots) return;
+    Cursor cursor = Cursor::load(given, row);
+    if (is_done(job, out, row, cursor)) return;
 
     Urn urn;
     urn.listed = saved.from(2 + 2 * SMALL_SIZES);
@@ -38,19 +38,22 @@ extern "C" __global__ void __launch_bounds__(128, 5) advance(const Arguments giv
         urn.mass.load(saved_mass);
     }
 
-    while (cursor.snapshot < job.snapshots && budget > 0) {
-        for (const int due = (int)job.merges[cursor.snapshot]; cursor.merges < due && budget > 0;) {
+    while (!is_done(job, out, row, cursor) && budget > 0) {
+        const int due = due_merges(job, out, row, cursor);
+        while (cursor.merges < due && budget > 0) {
             u64 bits[2 * COUNTERS];
 #pragma unroll
             for (int index = 0; index < COUNTERS; ++index) {
                 const Words words = draw_words(job, job.stream, cursor.counter++, row);
                 bits[2 * index] = words.first(), bits[2 * index + 1] = words.second();
             }
-            cursor.merges += rule(urn, held, job.n, job.n - cursor.merges, bits);
+            const int merged = rule(urn, held, job.n, job.n - cursor.merges, bits);
+            note_merge(out, row, cursor, cursor.merges, merged);
+            cursor.merges += merged > 0;
             --budget;
         }
         urn.cumulative.save(saved_counts);
-        if (is_due(job, cursor, 0.0)) {
+        if (is_due(job, out, row, cursor, 0.0)) {
             record(job, out, row, cursor, saved_counts, SMALL_SIZES, urn.listed, urn.length,
                    held, 0.0);
             ++cursor.snapshot;
@@ -61,5 +64,5 @@ extern "C" __global__ void __launch_bounds__(128, 5) advance(const Arguments giv
     saved[0] = held;
     saved[1] = urn.length;
     urn.mass.save(saved_mass);
-    cursor.save({given.cursors + row, job.replicas});
+    cursor.save(given, row, is_done(job, out, row, cursor));
 }

@@ -1,19 +1,19 @@
 // K_ij = ij, with the largest cluster held apart. gpusync/engines/cpu/erdos_renyi.py explains the weights.
 #include "aggregation.cuh"
 
-INLINE bool rule(Urn& urn, int& held, int n, int clusters, const u64* bits) {
+INLINE int rule(Urn& urn, int& held, int n, int clusters, const u64* bits) {
     const int drawn = urn.take_by_size(below(bits[0], n - held));
     const i64 oscillator = below(bits[1], (u32)n + held) - 2 * (i64)held;
     if (oscillator < 0) {
         held += drawn;
-        return true;
+        return held;
     }
     if (oscillator >= n - held - drawn) {
         urn.put(drawn);
-        return false;
+        return 0;
     }
     const int merged = drawn + urn.take_by_size((int)oscillator);
     urn.put(merged < held ? merged : held);
     held = merged < held ? held : merged;
-    return true;
+    return merged;
 }

@@ -7,6 +7,10 @@ using u32 = unsigned int;
 using u64 = unsigned long long;
 using i64 = long long;
 
+#ifndef REAL
+#define REAL double  // or float, for a kernel that has both precisions
+#endif
+
 #define INLINE __device__ __forceinline__
 
 // One replica's column of a table whose rows run over replicas, so that a warp's reads coalesce.
@@ -18,10 +22,22 @@ struct Column {
     INLINE Column from(int index) const { return {&(*this)[index], stride}; }
 };
 
-// Where a replica stands between launches. All zero before the first.
+// Where a replica stands between launches, in the order of gpusync/engines/cuda/geometry.py.
+// All zero before the first.
 struct Cursor {
-    i64 counter;
+    i64 counter, firings;
     int merges, snapshot;
-    INLINE static Cursor load(Column<i64> at) { return {at[0], (int)at[1], (int)at[2]}; }
-    INLINE void save(Column<i64> at) const { at[0] = counter, at[1] = merges, at[2] = snapshot; }
+    int largest;  // or N, which no cluster outgrows, if the jump is not sought
+
+    INLINE static Cursor load(const Arguments& given, int row) {
+        const Column<i64> at{given.cursors + row, given.job.replicas};
+        const int largest = at[4] ? (int)at[4] : given.job.seeks_jump ? 1 : given.job.n;
+        return {at[0], at[1], (int)at[2], (int)at[3], largest};
+    }
+
+    INLINE void save(const Arguments& given, int row, bool is_done) const {
+        const Column<i64> at{given.cursors + row, given.job.replicas};
+        at[0] = counter, at[1] = firings, at[2] = merges, at[3] = snapshot, at[4] = largest;
+        at[5] = is_done;
+    }
 };

@@ -15,22 +15,22 @@ struct Queue {
 
     INLINE void draw(const Job& job, i64 index, u64 bits) {
         if (index > job.n) return;
-        stretch -= natural_log(uniform(bits));
+        stretch -= log_of_uniform<double>(bits);
         if (index < job.n) positions[(int)index] = stretch, sizes[(int)index] = 1;
     }
 
     // The next cluster joins the firer or fires itself. Returns false if that would be too late.
-    INLINE bool step(const Job& job, double deadline) {
+    INLINE bool step(const Job& job, Cursor& cursor, double deadline) {
         const double position = positions[read];
         int size = sizes[read];
         if (position > edge) {
             const double fires_at = t + wait_for(job, (position - edge) / stretch);
             if (fires_at > deadline) return false;
-            const int counted = size < job.window_size_cap ? size : job.window_size_cap;
             if (job.leak != 0.0) stretch += job.leak / (1.0 - job.leak) * (position - edge);
-            edge = position + counted * job.window_unit * stretch;
+            edge = position + window_of<double>(job, size) * stretch;
             t = fires_at;
             slot = write++;
+            ++cursor.firings;
         } else {
             size += sizes[slot];
             ++merges;
@@ -75,8 +75,8 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(const Arguments giv
     if (row >= job.replicas) return;
     const Column<int> saved{given.integers + row, job.replicas};
     const Column<double> saved_reals{given.reals + row, job.replicas};
-    Cursor cursor = Cursor::load({given.cursors + row, job.replicas});
-    if (cursor.snapshot == job.snapshots) return;
+    Cursor cursor = Cursor::load(given, row);
+    if (is_done(job, out, row, cursor)) return;
 
     Queue queue{saved_reals.from(3), saved.from(5), 0, 0, 0, job.n, 0, 0.0, 0.0, 0.0};
     if (cursor.counter > 0) {
@@ -89,9 +89,9 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(const Arguments giv
         queue.draw(job, 2 * cursor.counter, words.first());
         queue.draw(job, 2 * cursor.counter + 1, words.second());
     }
-    while (cursor.snapshot < job.snapshots && budget > 0) {
+    while (!is_done(job, out, row, cursor) && budget > 0) {
         const double deadline = job.times[cursor.snapshot];
-        while (budget > 0 && queue.length > 1 && queue.step(job, deadline)) --budget;
+        while (budget > 0 && queue.length > 1 && queue.step(job, cursor, deadline)) --budget;
         if (budget == 0) break;
         cursor.merges = queue.merges;
         record(job, out, row, cursor, queue.sizes, 0, queue.sizes, queue.length, 0, queue.t);
@@ -104,5 +104,5 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(const Arguments giv
     saved[3] = queue.length, saved[4] = queue.merges;
     saved_reals[0] = queue.edge, saved_reals[1] = queue.stretch, saved_reals[2] = queue.t;
     cursor.merges = queue.progress(job, cursor.counter);
-    cursor.save({given.cursors + row, job.replicas});
+    cursor.save(given, row, is_done(job, out, row, cursor));
 }

@@ -16,7 +16,7 @@ INLINE Edge draw_edge(const Urn& urn, int held, int n, u64 one_end, u64 other_en
     return {first, second, size, urn.size_holding(second)};
 }
 
-INLINE bool rule(Urn& urn, int& held, int n, int clusters, const u64* bits) {
+INLINE int rule(Urn& urn, int& held, int n, int clusters, const u64* bits) {
     const double inside = (double)held * (held > 0 ? held - 1 : 0);
     const double which = uniform(bits[0]) * ((double)n * (n - 1) + inside);
     Edge edge = draw_edge(urn, held, n, bits[0], bits[1]);
@@ -24,18 +24,18 @@ INLINE bool rule(Urn& urn, int& held, int n, int clusters, const u64* bits) {
         const Edge other = draw_edge(urn, held, n, bits[2], bits[3]);
         if (other.product() < edge.product()) edge = other;
     } else if (which < inside && edge.product() == (i64)held * held) {
-        return false;
+        return 0;
     }
     const auto [first, second, size, other_size] = edge;
     if (second < 0) {
         held += urn.take_by_size(first);
-        return true;
+        return held;
     }
-    if (size == other_size && urn.share_cluster(first, second, size)) return false;
+    if (size == other_size && urn.share_cluster(first, second, size)) return 0;
     urn.take_by_size(first > second ? first : second);
     urn.take_by_size(first > second ? second : first);
     const int merged = size + other_size;
     urn.put(merged < held ? merged : held);
     held = merged < held ? held : merged;
-    return true;
+    return merged;
 }

@@ -4,19 +4,24 @@
 #include "elementary.cuh"
 #include "kernel_arguments.cuh"
 
-INLINE double window_of(const Job& job, int size) {
-    return (size < job.window_size_cap ? size : job.window_size_cap) * job.window_unit;
+template <typename Real>
+INLINE Real window_of(const Job& job, int size) {
+    const Real unit = IS_SINGLE<Real> ? job.single_window_unit : (Real)job.window_unit;
+    return (Real)(size < job.window_size_cap ? size : job.window_size_cap) * unit;
 }
 
-INLINE double wait_for(const Job& job, double gap) {
-    if (job.leak == 0.0) return gap;
-    const double at_final_speed = gap / (1.0 - job.leak);
-    return at_final_speed * log1p_over(job.leak * at_final_speed);
+template <typename Real>
+INLINE Real wait_for(const Job& job, Real gap) {
+    const Real leak = IS_SINGLE<Real> ? job.single_leak : (Real)job.leak;
+    const Real final_speed = IS_SINGLE<Real> ? job.single_final_speed : (Real)(1.0 - job.leak);
+    if (leak == 0) return gap;
+    const Real at_final_speed = gap / final_speed;
+    return at_final_speed * log1p_over(leak * at_final_speed);
 }
 
 // The voltage after so long with no pulse. Only a lone cluster gets as far as firing.
 INLINE double charged(const Job& job, double voltage, double elapsed) {
-    const double period = wait_for(job, 1.0), highest = 1.0 - 0.5 / TWO_52;
+    const double period = wait_for(job, 1.0), highest = 1.0 - 0x1p-53;
     elapsed -= floor(elapsed / period) * period;
     const double leaked = job.leak * elapsed;
     double rise = elapsed;

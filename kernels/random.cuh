@@ -31,7 +31,22 @@ INLINE Words draw_words(const Job& job, u32 stream, i64 counter, int row) {
 
 // The middle of one of 2^52 equal cells of (0, 1).
 INLINE double uniform(u64 bits) {
-    return from_bits((bits >> 12) | ONE_BITS) - (1.0 - 0.5 / TWO_52);
+    return from_bits((bits >> 12) | Format<double>::ONE) - (1.0 - 0x1p-53);
+}
+
+template <typename Real>
+INLINE Real log_of_uniform(u64 bits) {
+    if constexpr (IS_SINGLE<Real>) {
+        // Near 1, U - 1 comes from the complement of the bits, and keeps its digits.
+        const int high = (int)(bits >> 32), flip = high >> 31;
+        const int low = (int)(((u32)bits ^ flip) >> 1);
+        const float to_end = (float)(high ^ flip) * 0x1p-32f + (float)(low | 1) * 0x1p-63f;
+        SplitLog<float> split = split_log(flip ? 1 - to_end : to_end);
+        if (split.octaves == 0) split.f = -to_end;
+        return split.joined();
+    } else {
+        return split_log(uniform(bits)).joined();
+    }
 }
 
 // floor(bits * count / 2^64).

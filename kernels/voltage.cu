@@ -31,7 +31,7 @@ struct Arrays {
 INLINE double gap_of(const Job& job, int row, const Arrays& arrays, int cluster) {
     const Words fine = draw_words(job, FINE_STREAM, now.cursor.counter + cluster / 4, row);
     return (double)(((u64)arrays.coarse[cluster] << 21) + (fine[cluster % 4] >> 11) + 1) *
-           (0.5 / TWO_52);
+           0x1p-53;
 }
 
 // All threads: give every cluster a new voltage, and leave the top of the array sorted.
@@ -64,7 +64,7 @@ INLINE void scramble(const Job& job, int row, const Arrays& arrays, double windo
 }
 
 INLINE void record_due(const Job& job, const Output& out, int row, const Arrays& arrays, double t) {
-    for (; is_due(job, now.cursor, t); ++now.cursor.snapshot) {
+    for (; is_due(job, out, row, now.cursor, t); ++now.cursor.snapshot) {
         const i64 first = cell_of(job, row, now.cursor) * job.n;
         const Column<int> sizes{arrays.sizes, 1};
         record(job, out, row, now.cursor, sizes, 0, sizes, now.others, now.firer, now.t);
@@ -72,7 +72,7 @@ INLINE void record_due(const Job& job, const Output& out, int row, const Arrays&
             const bool is_firer = cluster == now.others;
             const i64 slot = first + (is_firer ? job.n - 1 : cluster);
             double voltage = is_firer ? 0.0 : 1.0 - gap_of(job, row, arrays, cluster);
-            if (out.merges) voltage = charged(job, voltage, job.times[now.cursor.snapshot] - now.t);
+            if (job.is_by_time) voltage = charged(job, voltage, job.times[now.cursor.snapshot] - now.t);
             out.voltage[slot] = voltage;
             out.cluster_size[slot] = is_firer ? now.firer : sizes[cluster];
         }
@@ -86,7 +86,7 @@ INLINE void absorb(const Job& job, const Output& out, int row, const Arrays& arr
     double t = now.t;
     for (bool is_over = false;;) {
         record_due(job, out, row, arrays, t);
-        if (now.cursor.snapshot == job.snapshots) return;
+        if (is_done(job, out, row, now.cursor)) return;
         if (is_over) break;
         is_over = arrays.top_gaps[absorbed] > window;
         if (is_over) {
@@ -95,10 +95,11 @@ INLINE void absorb(const Job& job, const Output& out, int row, const Arrays& arr
         }
         now.firer += sizes[arrays.top_clusters[absorbed]];
         sizes[arrays.top_clusters[absorbed++]] = 0;
-        ++now.cursor.merges;
+        note_merge(out, row, now.cursor, now.cursor.merges++, now.firer);
     }
     now.cursor.counter += (now.others + SWEEP - 1) / SWEEP * (SWEEP / 4);
     now.t = t;
+    ++now.cursor.firings;
     now.nearest_outside = FARTHEST;
     const int next = arrays.top_clusters[absorbed], fired = now.firer;
     now.firer = sizes[next];
@@ -121,8 +122,8 @@ extern "C" __global__ void __launch_bounds__(256, 4) advance(const Arguments giv
     const Arrays arrays{given.uses_shared ? shared_arrays : saved_sizes,
                         (u32*)(given.uses_shared ? shared_arrays + job.n : saved_sizes + 2 * (i64)job.n),
                         saved_sizes + job.n, saved_reals + 1};
-    const Cursor cursor = Cursor::load({given.cursors + row, job.replicas});
-    if (cursor.snapshot == job.snapshots) return;
+    const Cursor cursor = Cursor::load(given, row);
+    if (is_done(job, out, row, cursor)) return;
 
     // The initial voltages are a scramble with no firer, and so no window.
     const bool is_new = cursor.counter == 0;
@@ -136,9 +137,9 @@ extern "C" __global__ void __launch_bounds__(256, 4) advance(const Arguments giv
     }
     __syncthreads();
 
-    while (now.cursor.snapshot < job.snapshots && budget > 0) {
+    while (!is_done(job, out, row, now.cursor) && budget > 0) {
         budget -= 16 + now.others / (4 * (int)blockDim.x);
-        const double window = window_of(job, now.firer);
+        const double window = window_of<double>(job, now.firer);
         scramble(job, row, arrays, window);
         if (threadIdx.x == 0) absorb(job, out, row, arrays, window);
         __syncthreads();
@@ -151,6 +152,6 @@ extern "C" __global__ void __launch_bounds__(256, 4) advance(const Arguments giv
         saved[0] = now.others;
         saved[1] = now.firer;
         saved_reals[0] = now.t;
-        now.cursor.save({given.cursors + row, job.replicas});
+        now.cursor.save(given, row, is_done(job, out, row, now.cursor));
     }
 }

@@ -6,21 +6,21 @@ from typer import Option
 
 from gpusync import models
 from gpusync.cli.options import (
+    MODEL_NAMES,
     RECORD,
     WHAT,
     WHERE,
     Backend,
-    ModelName,
     Quiet,
     Threads,
     with_model_flags,
 )
+from gpusync.models import arrays
+from gpusync.models.identity import in_stored_order
 from gpusync.request import defaults
 from gpusync.request.parts import parse_part
 from gpusync.request.placement import make_placement
-from gpusync.request.settings import (
-    make_settings,
-)
+from gpusync.request.settings import make_settings, refuse_beside_resume
 
 
 def _flag(group: str, metavar: str, meaning: str, default: str | bool = True, *names: str) -> Any:
@@ -33,9 +33,19 @@ def _switch(group: str, name: str, meaning: str) -> Any:
     return Option(name, help=meaning, rich_help_panel=group)
 
 
+def _words(*, by_default: bool = False) -> str:
+    words = arrays.words(by_default=by_default)
+    return ", ".join(word for word in in_stored_order(words) if word != "merges")  # never optional
+
+
 _SIZES = "Numbers of oscillators, such as 2000,8e3,16k,2^17."
 _GRID = "Snapshots, as merges/N: values and start:stop:step ranges."
 _TIMES = "Snapshots at these times, in place of --p."
+_OFFSETS = "Snapshots at these offsets in p from each replica's largest jump, in place of --p."
+_PRECISION = "single is for GPUs that are slow in double."
+_RECORD = f"Some of {_words()}. With a +, as in +jump,second, they add to the default."
+_BINS = "Sizes up to this get a bin each."
+_RESUME = "Finish the run at --out, with its own settings, sizes and replicas."
 _POOL = "Store the counts summed over blocks of B replicas, a power of 2."
 
 Text = str | None
@@ -46,22 +56,23 @@ Texts = list[str] | None
 def ensemble(
     *,
     n: Annotated[Texts, _flag(WHAT, "SIZES", _SIZES, defaults.SIZES, "--n")] = None,
-    replicas: Annotated[str, _flag(WHAT, "R", "Replicas for each N.")] = str(defaults.REPLICAS),
+    replicas: Annotated[
+        Text, _flag(WHAT, "R", "Replicas for each N.", str(defaults.REPLICAS))
+    ] = None,
     seed: Annotated[Text, _flag(WHAT, "S", "0 to 2^63 - 1.", "the store's, or a drawn one")] = None,
-    model: ModelName = models.DEFAULT,
+    model: Annotated[Text, _flag(WHAT, "NAME", MODEL_NAMES, models.DEFAULT, "--model")] = None,
     method: Annotated[Text, _flag(WHAT, "lazy|voltage", "Two exact methods.", "lazy")] = None,
     parameters: dict[str, Any],
+    precision: Annotated[Text, _flag(WHAT, "double|single", _PRECISION, "double")] = None,
     out: Annotated[str, _flag(RECORD, "STORE", "Where to write.")] = "ensemble.zarr",
+    resume: Annotated[bool, _switch(RECORD, "--resume", _RESUME)] = False,
     overwrite: Annotated[bool, _switch(RECORD, "--overwrite", "Replace the run at --out.")] = False,
     p: Annotated[Texts, _flag(RECORD, "GRID", _GRID, defaults.GRID, "--p")] = None,
     t: Annotated[Texts, _flag(RECORD, "GRID", _TIMES, False, "--t")] = None,
-    record: Annotated[
-        Texts, _flag(RECORD, "ARRAYS", "Some of t,largest,moment,counts.", "all")
-    ] = None,
+    from_jump: Annotated[Texts, _flag(RECORD, "GRID", _OFFSETS, False)] = None,
+    record: Annotated[Texts, _flag(RECORD, "ARRAYS", _RECORD, _words(by_default=True))] = None,
     pool: Annotated[Text, _flag(RECORD, "B", _POOL)] = None,
-    exact_bins: Annotated[str, _flag(RECORD, "B", "Sizes up to this get a bin each.")] = str(
-        defaults.EXACT_BINS
-    ),
+    exact_bins: Annotated[Text, _flag(RECORD, "B", _BINS, str(defaults.EXACT_BINS))] = None,
     record_voltages: Annotated[
         bool, _switch(RECORD, "--record-voltages", "Store all voltages too, where they exist.")
     ] = False,
@@ -75,20 +86,25 @@ def ensemble(
     quiet: Quiet = False,
 ) -> None:
     """Simulate replicas into a zarr store, or continue or extend the run it holds."""
-    settings = make_settings(
-        n=n or defaults.SIZES,
-        replicas=replicas,
-        p=p or None,
-        t=t or None,
-        seed=seed,
-        exact_bins=exact_bins,
-        model=model,
-        method=method,
-        record_voltages=record_voltages,
-        record=record or None,
-        pool=pool,
-        **parameters,
-    )
+    flags: dict[str, Any] = parameters | {
+        "seed": seed,
+        "model": model,
+        "method": method,
+        "precision": precision,
+        "p": p,
+        "t": t,
+        "from_jump": from_jump,
+        "record": record,
+        "pool": pool,
+        "exact_bins": exact_bins,
+        "record_voltages": record_voltages,
+    }
+    given = {name: value for name, value in flags.items() if value not in (None, False, [])}
+    if resume:
+        refuse_beside_resume([*given, *["part"] * (part is not None), *["overwrite"] * overwrite])
+    else:
+        count = defaults.REPLICAS if replicas is None else replicas
+        settings = make_settings(n=n or defaults.SIZES, replicas=count, **given)
     placement = make_placement(
         backend=backend, threads=threads, device=device or None, scheduler=scheduler
     )
@@ -96,18 +112,21 @@ def ensemble(
 
     from gpusync.cli.closing_table import closing_table
     from gpusync.request.paths import as_path
-    from gpusync.running.run import fill_store
-    from gpusync.store import manifest
+    from gpusync.running.run import fill_store, resume_store
 
     path = as_path(out, "--out")
-    settings = fill_store(
-        path,
-        settings,
-        placement,
-        part=share,
-        seed_is_drawn=seed is None,
-        overwrite=overwrite,
-        shown=not quiet,
-    )
-    manifest.warn_of_strays(path)
+    if resume:
+        settings = resume_store(
+            path, placement, sizes=n or None, replicas=replicas, shown=not quiet
+        )
+    else:
+        settings = fill_store(
+            path,
+            settings,
+            placement,
+            part=share,
+            seed_is_drawn=seed is None,
+            overwrite=overwrite,
+            shown=not quiet,
+        )
     print(closing_table(path, settings))

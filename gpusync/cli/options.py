@@ -32,13 +32,10 @@ def _parameter(name: str) -> Any:
     return Option(metavar=metavar, help=declared.help, show_default=shown, rich_help_panel=WHAT)
 
 
+MODEL_NAMES = f"{', '.join(models.MODELS)}."
 ModelName = Annotated[
-    str,
-    Option("--model", metavar="NAME", help=f"{', '.join(models.MODELS)}.", rich_help_panel=WHAT),
+    str, Option("--model", metavar="NAME", help=MODEL_NAMES, rich_help_panel=WHAT)
 ]
-Coupling = Annotated[str | None, _parameter("coupling")]
-Window = Annotated[str | None, _parameter("window")]
-Leak = Annotated[str | None, _parameter("leak")]
 
 
 def with_model_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -13,13 +13,14 @@ _STORED_BYTES = {"f": 7, "i": 2, "u": 2}  # for each float, and each integer
 def seconds(settings: Settings, n: int) -> float:
     """On one core of a recent processor."""
     simulating = settings.model.seconds(settings.method, n, settings.reach(n))
-    return simulating + len(settings.grid) * _SNAPSHOT_SECONDS
+    passes = 2 if settings.axis == "offset" else 1
+    return passes * simulating + len(settings.grid) * _SNAPSHOT_SECONDS
 
 
 def stored_bytes(settings: Settings, n: int) -> float:
     """After compression: floats barely shrink, and a bin that can fill takes under a byte."""
     layout = fields(settings, n)
-    clusters = [n - settings.reach(n, index).merges for index in range(len(settings.grid))]
+    clusters = [n - settings.reach_at(n, index).merges for index in range(len(settings.grid))]
     dense = (one for one in layout.values() if not {"bin", "cluster"} & {*one.dimensions})
     total = float(sum(math.prod(one.shape) * _STORED_BYTES[one.dtype[0]] for one in dense))
     if counts := layout.get("counts", layout.get(POOLED)):

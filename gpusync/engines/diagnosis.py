@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from gpusync import models
 from gpusync._version import __version__
@@ -10,7 +11,7 @@ from gpusync.engines.cpu.engine import CpuEngine
 from gpusync.engines.cuda import discovery
 from gpusync.errors import BackendError
 from gpusync.models.streams import STREAM_VERSION
-from gpusync.request.settings import make_settings
+from gpusync.request.settings import PRECISIONS, make_settings
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,11 @@ def _cpu() -> Finding:
 
 def _gpu(index: int) -> Finding:
     try:
-        for model, method in models.KERNELS:
-            settings = make_settings(n=2, replicas=1, seed=0, model=model, method=method)
-            engine = backends.checked_gpu(index, settings)
+        for (model, method), kernel in models.KERNELS.items():
+            for precision in PRECISIONS[: 1 + kernel.has_single]:
+                job: dict[str, Any] = {"model": model, "method": method, "precision": precision}
+                settings = make_settings(n=2, replicas=1, seed=0, **job)
+                engine = backends.checked_gpu(index, settings)
     except BackendError as error:
         return Finding(f"cuda: does not work: {error}")
     passed = "Self-check passed: every kernel matches the CPU bit for bit."

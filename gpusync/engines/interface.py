@@ -29,6 +29,9 @@ class Engine(Protocol):
     def lockstep(self) -> bool:
         """Whether a batch takes about as long however few replicas it has."""
 
+    def advice(self, settings: Settings) -> str | None:
+        """What a user could change to make this run much faster on it."""
+
     def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
         """The replicas it wants in one call: as suggested, unless speed or memory says no."""
 

@@ -14,6 +14,7 @@ from gpusync.request.settings import Settings, make_settings
 _N = 200  # enough for lists of large clusters, two warps, and both branches of exp
 _REPLICAS = range(3, 6)
 _FRACTIONS, _TIMES = (0.0, 0.3, 0.7, 0.9, 1.0), (0.0, 0.3, 1.5, 5.0, 20.0)
+_OFFSETS = (-1.0, -0.3, 0.0, 0.01, 1.0)
 _KNOWN_DIGEST = "78fc65f86a7989d2"  # of the default scrambler with seed 0, in this stream version
 
 
@@ -46,6 +47,7 @@ def _tiny_run(engine: Engine, settings: Settings) -> Records:
     if model.values.get("coupling", 1) < 0.5:  # or it would take too many firings
         model = type(model)(**model.values | {"coupling": 0.5})
     speed = 1 - min(0.0, model.values.get("leak", 0.0))
-    grid = _FRACTIONS if settings.axis == "p" else tuple(time / speed for time in _TIMES)
+    times = tuple(time / speed for time in _TIMES)
+    grid = {"p": _FRACTIONS, "time": times, "offset": _OFFSETS}[settings.axis]
     tiny = replace(settings, grid=grid, exact_bins=8, model=model)
     return engine.compute(tiny, _N, _REPLICAS, lambda merges: None)()

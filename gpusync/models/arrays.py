@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from gpusync.models.description import Model
 
-SNAPSHOT = "snapshot"  # stands for a run's own axis: p or time
+SNAPSHOT = "snapshot"  # stands for a run's own axis: p, time or offset
 POOLED = "pooled_counts"
 VOLTAGES = "voltages"  # a word of its own flag, and not of --record
 MOMENT_ORDERS = (2, 3, 4)
@@ -31,6 +31,11 @@ def _by_time(model: Model, axis: str) -> str | None:
 
 def _by_p(model: Model, axis: str) -> str | None:
     return "--p already fixes the merges" if axis == "p" else None
+
+
+def _without_end(model: Model, axis: str) -> str | None:
+    why = f"the jump is that of the whole way to one cluster, and in the {model.name} model"
+    return model.why_not_by_p and f"{why} {model.why_not_by_p}"
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,10 @@ ARRAYS = {
     POOLED: Array("counts", _BINS, "int64", "clusters in the size bin, summed over the block"),
     "voltage": Array(VOLTAGES, _CLUSTERS, "float64", "voltages, ascending, then NaN"),
     "cluster_size": Array(VOLTAGES, _CLUSTERS, "int32", "size at each voltage, then 0"),
+    "jump": Array("jump", (), "int64", "largest rise of the largest cluster", lack=_without_end),
+    "jump_merges": Array("jump", (), "int64", "merges before that rise"),
+    "second": Array("second", _EACH, "int64", "size of the second-largest cluster"),
+    "firings": Array("firings", _EACH, "int64", "firings so far", lack=_without_clock),
 }
 
 

@@ -18,8 +18,9 @@ class Kernel:
     name: str  # of both gpusync/engines/cpu/<name>.py and kernels/<name>.cu
     stream: int  # of random numbers: no other kernel may use it
     state: str = "tree"  # how it keeps a replica, by which the engines size their memory
-    lanes: str | None = None  # a CPU kernel with the same bits that runs several replicas abreast
+    has_lanes: bool = False  # on the CPU it runs several replicas abreast
     has_voltages: bool = False
+    has_single: bool = False  # it can compute in single precision too
 
 
 class Reach(NamedTuple):

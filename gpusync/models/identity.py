@@ -15,11 +15,11 @@ from gpusync.models.description import Model, flag_of
 Identity = Mapping[str, Any]
 
 FORMATS = (1, 2, 3)
-GRID_KEYWORDS = {"p": "p", "time": "t"}  # by the axis of the snapshots
+GRID_KEYWORDS = {"p": "p", "time": "t", "offset": "from_jump"}  # by the axis of the snapshots
 ROUNDING = 1e-12  # grids from NumPy miss their decimal values by less than this
 
 _IMPLIED_RECORD = ("t", "merges", "largest", "moment", "counts")  # in the order that stores keep
-_IMPLIED_SETTINGS = {"pool": None}
+_IMPLIED_SETTINGS = {"pool": None, "precision": "double"}
 
 # All that the readers of a released format understand. Anything else is of the newest format.
 _MODELS_OF_1 = {"scrambler", "additive", "erdos-renyi"}

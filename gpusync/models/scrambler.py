@@ -17,7 +17,7 @@ _LARGE_VOLTAGE_N = 30_000
 class Scrambler(Oscillators):
     name = title = theory = "scrambler"
     kernels = {
-        "lazy": Kernel("lazy", stream=1, state="list", lanes="lazy_lanes"),
+        "lazy": Kernel("lazy", stream=1, state="list", has_lanes=True, has_single=True),
         "voltage": Kernel("voltage", stream=2, state="array", has_voltages=True),
     }
     exponents = ("sigma_t", "gamma_2", "gamma_3", "gamma_4", "tau", "sigma", "theta")

@@ -71,13 +71,18 @@ def parse_integers(values: object, flag: str, low: int, high: int) -> tuple[int,
     return numbers
 
 
-def parse_grid(values: object, flag: str = "--p", high: float = 1) -> tuple[float, ...]:
+def parse_grid(
+    values: object, flag: str = "--p", high: float = 1, low: float = 0
+) -> tuple[float, ...]:
     """Distinct values, ascending, from numbers and start:stop:step ranges (stop included)."""
     grid: set[float] = set()
     for item in _items(values, flag):
         is_range = isinstance(item, str) and ":" in item
         grid.update(
-            map(float, _expanded(item, flag, high) if is_range else [_point(item, flag, high)])
+            map(
+                float,
+                _expanded(item, flag, low, high) if is_range else [_point(item, flag, low, high)],
+            )
         )
         if len(grid) > MAX_GRID_POINTS:
             raise InputError(
@@ -86,11 +91,11 @@ def parse_grid(values: object, flag: str = "--p", high: float = 1) -> tuple[floa
     return tuple(sorted(grid))
 
 
-def _expanded(text: str, flag: str, high: float) -> list[Fraction]:
+def _expanded(text: str, flag: str, low: float, high: float) -> list[Fraction]:
     parts, named = text.split(":"), f"{flag} range {text!r}"
     if len(parts) != 3:
         raise InputError(f"{named} must read start:stop:step, such as 0.1:0.9:0.1.")
-    start, stop = (_point(part, flag, high) for part in parts[:2])
+    start, stop = (_point(part, flag, low, high) for part in parts[:2])
     if (step := _exact(parts[2], flag)) <= 0:
         raise InputError(f"{named} needs a step above 0, such as 0.05.")
     if stop < start:
@@ -101,13 +106,13 @@ def _expanded(text: str, flag: str, high: float) -> list[Fraction]:
     return [start + index * step for index in range(steps + 1)]
 
 
-def _point(value: object, flag: str, high: float) -> Fraction:
+def _point(value: object, flag: str, low: float, high: float) -> Fraction:
     number = _exact(value, flag)
-    split_decimal = isinstance(value, str) and re.fullmatch(r"0\d+", value)
-    if split_decimal or not -ROUNDING <= number <= high + ROUNDING:
+    split_decimal = isinstance(value, str) and re.fullmatch(r"-?0\d+", value)
+    if split_decimal or not low - ROUNDING <= number <= high + ROUNDING:
         may_be_split = isinstance(value, str) and value.isdecimal()
         mend = " Write decimals with a point (0.5): a comma separates values." * may_be_split
-        raise InputError(f"{flag} must lie from 0 to {high:g}, not {_shown(value)}.{mend}")
+        raise InputError(f"{flag} must lie from {low:g} to {high:g}, not {_shown(value)}.{mend}")
     return number
 
 

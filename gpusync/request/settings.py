@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +25,7 @@ MAX_COUNT = 2**31 - 1  # of oscillators, replicas and exact bins
 MAX_SEED = 2**63 - 1
 MAX_TIME = 1e12
 MAX_POOL = 2**30
+PRECISIONS = ("double", "single")
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Settings:
 
     sizes: tuple[int, ...]
     replicas: int
-    axis: str  # "p" or "time"
+    axis: str  # "p", "time" or "offset"
     grid: tuple[float, ...]
     seed: int
     exact_bins: int
@@ -42,20 +43,30 @@ class Settings:
     record_voltages: bool
     record: tuple[str, ...]
     pool: int | None
+    precision: str
 
     @property
     def kernel(self) -> Kernel:
         return self.model.kernels[self.method]
 
     def merges(self, n: int) -> list[int]:
-        """At which each snapshot is taken. One by time is also due once the replica is one."""
-        return merge_counts(self.grid, n) if self.axis == "p" else [n - 1] * len(self.grid)
+        """At which each snapshot is due, counted from the start or from the replica's jump.
 
-    def reach(self, n: int, snapshot: int = -1) -> Reach:
-        if self.axis == "p":
-            return Reach(merge_counts([self.grid[snapshot]], n)[0])
-        time = max(0.0, self.grid[snapshot])
-        return Reach(self.model.merges_by(n, time), time)
+        One by time is also due once the replica is one cluster.
+        """
+        return [n - 1] * len(self.grid) if self.axis == "time" else merge_counts(self.grid, n)
+
+    def reach(self, n: int) -> Reach:
+        """How far a replica is followed: to its last snapshot, or on until its jump is known."""
+        last = self.reach_at(n, -1)
+        return last._replace(merges=n - 1) if "jump" in self.record else last
+
+    def reach_at(self, n: int, snapshot: int) -> Reach:
+        value = self.grid[snapshot]
+        if self.axis == "time":
+            return Reach(self.model.merges_by(n, max(0.0, value)), max(0.0, value))
+        p = value if self.axis == "p" else max(0.0, self.model.threshold + value)
+        return Reach(merge_counts([p], n)[0])
 
     def goal(self, n: int) -> int:
         """The merges that a finished replica counts for, in the progress of a run."""
@@ -83,10 +94,12 @@ class Settings:
             "record_voltages": self.record_voltages,
             "record": list(self.record),
             "pool": self.pool,
+            "precision": self.precision,
         }
 
     def describe(self) -> str:
         details = [f"{self.method} method"] if self.method else []
+        details += ["single precision"] * (self.precision == "single")
         for name, value in self.model.values.items():
             details.append(f"{name} {value if isinstance(value, str) else format(value, 'g')}")
         model = f"{self.model.name} ({', '.join(details)})" if details else self.model.name
@@ -107,12 +120,21 @@ def stored_settings(stored: Identity, *, n: object, replicas: object) -> Setting
     return make_settings(n=n, replicas=replicas, **identity.with_implied(stored))
 
 
+def refuse_beside_resume(given: Sequence[str]) -> None:
+    if given:
+        raise InputError(
+            f"--resume takes the settings from the store, so it cannot go with "
+            f"{', '.join(map(flag_of, given))}. Drop that, or drop --resume."
+        )
+
+
 def make_settings(
     *,
     n: object,
     replicas: object,
     p: object = None,
     t: object = None,
+    from_jump: object = None,
     seed: object = None,
     exact_bins: object = defaults.EXACT_BINS,
     model: object = models.DEFAULT,
@@ -120,6 +142,7 @@ def make_settings(
     record_voltages: bool = False,
     record: object = None,
     pool: object = None,
+    precision: object = PRECISIONS[0],
     **parameters: object,
 ) -> Settings:
     """Check a request, given as text or as numbers. With no seed, draw one."""
@@ -127,7 +150,7 @@ def make_settings(
     options = {"method": method, "t": t, **parameters, "record_voltages": record_voltages or None}
     kind.refuse_foreign(name for name, value in options.items() if value is not None)
     chosen = kind(**parse_parameters(parameters))
-    axis, grid = _parse_snapshots(chosen, p, t)
+    axis, grid = _parse_snapshots(chosen, p, t, from_jump)
     settings = Settings(
         sizes=parse_integers(n, "--n", 2, MAX_COUNT),
         replicas=parse_integer(replicas, "--replicas", 1, MAX_COUNT),
@@ -142,6 +165,7 @@ def make_settings(
         record_voltages=bool(record_voltages),
         record=_parse_record(record, chosen, axis),
         pool=None if pool is None else _parse_pool(pool),
+        precision=parse_choice(precision, "--precision", PRECISIONS),
     )
     if settings.pool and "counts" not in settings.record:
         raise InputError("--pool sums the counts, which --record leaves out. Drop one of the two.")
@@ -151,27 +175,46 @@ def make_settings(
             f"--record-voltages needs --method {able}: "
             f"the {settings.method} method never draws them all."
         )
+    if settings.precision == "single" and not settings.kernel.has_single:
+        able = " or ".join(_flags_of(*key) for key, one in models.KERNELS.items() if one.has_single)
+        raise InputError(
+            f"--precision single is only for {able}, and not for "
+            f"{_flags_of(kind.name, settings.method)}. Drop it."
+        )
     largest = settings.sizes[-1]
     settings.model.check_run(settings.method, largest, settings.reach(largest))
     return settings
 
 
-def _parse_snapshots(model: Model, p: object, t: object) -> tuple[str, tuple[float, ...]]:
-    if p is not None and model.why_not_by_p:
-        raise InputError(f"The {model.name} model has no --p: {model.why_not_by_p}. Use --t.")
-    if p is not None and t is not None:
-        raise InputError("Snapshots are taken by --p or by --t, and not by both. Drop one.")
+def _parse_snapshots(
+    model: Model, p: object, t: object, from_jump: object
+) -> tuple[str, tuple[float, ...]]:
+    grids = {"--p": p, "--t": t, "--from-jump": from_jump}
+    given = [flag for flag, grid in grids.items() if grid is not None]
+    if model.why_not_by_p and (foreign := [flag for flag in given if flag != "--t"]):
+        raise InputError(
+            f"The {model.name} model has no {foreign[0]}: {model.why_not_by_p}. Use --t."
+        )
+    if len(given) > 1:
+        raise InputError(
+            f"Snapshots are taken by {given[0]} or by {given[1]}, and not by both. Drop one."
+        )
+    if from_jump is not None:
+        return "offset", parse_grid(from_jump, "--from-jump", low=-1)
     if t is None and not model.why_not_by_p:
         return "p", parse_grid(defaults.GRID if p is None else p)
     return "time", parse_grid(model.default_times() if t is None else t, "--t", MAX_TIME)
 
 
 def _parse_record(value: object, model: Model, axis: str) -> tuple[str, ...]:
-    chosen = arrays.possible(arrays.words(by_default=True), model, axis)
-    if value is not None:
-        chosen = [_parse_word(word, model, axis) for word in parse_words(value, "--record")]
-    # Without a fixed p, only `merges` says where a snapshot stands.
-    return identity.in_stored_order(chosen + arrays.possible(["merges"], model, axis))
+    """A + anywhere adds the list to the default."""
+    given = [] if value is None else [word.strip() for word in parse_words(value, "--record")]
+    chosen = [_parse_word(word.removeprefix("+"), model, axis) for word in given]
+    if not given or any(word.startswith("+") for word in given):
+        chosen += arrays.possible(arrays.words(by_default=True), model, axis)
+    # Without a fixed p, these say where a snapshot stands.
+    chosen += {"p": [], "time": ["merges"], "offset": ["merges", "jump"]}[axis]
+    return identity.in_stored_order(chosen)
 
 
 def _parse_word(text: str, model: Model, axis: str) -> str:
@@ -183,6 +226,10 @@ def _parse_word(text: str, model: Model, axis: str) -> str:
             f"Choose among {', '.join(possible)}."
         )
     return parse_choice(text, "--record", possible)
+
+
+def _flags_of(model: str, method: str | None) -> str:
+    return f"--model {model}" + f" --method {method}" * bool(method)
 
 
 def _parse_pool(value: object) -> int:

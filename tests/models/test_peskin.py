@@ -94,6 +94,19 @@ def test_the_first_period(k):
     assert_mean(found.moment, summary.moment_theory.values)
 
 
+# From O'Keeffe, arXiv:2609.01668, as others quote it.
+@pytest.mark.parametrize(("n", "chance"), [(2, 3 / 4), (4, 227 / 256), (5, 3124 / 3125)])
+def test_the_chance_of_ever_synchronising(n, chance):
+    def synchronised(t, **variant):
+        return peskin(n, 100_000, t, record="merges", **variant).merges.values == n - 1
+
+    early, late = synchronised("30,60").T
+    assert np.array_equal(early, late)  # so that the others never will
+    assert_mean(late, chance)
+    with pytest.raises(AssertionError, match="standard errors off"):
+        assert_mean(synchronised(30, coupling=0.5, window="fixed"), chance)
+
+
 def test_no_theory_is_claimed_beyond_the_first_period_or_with_a_leak():
     for options in {"t": 0.6}, {"t": 0.1, "leak": 0.5}:
         summary = analysis.summarize(peskin(100, 8, **options))

@@ -7,7 +7,7 @@ import pytest
 import zarr
 from hypothesis import given
 from hypothesis import strategies as st
-from support.runs import files_of, run
+from support.runs import assert_true_to_seed, files_of, run
 
 import gpusync
 from gpusync.engines import machine
@@ -45,7 +45,10 @@ CASES = [
     ({"model": "erdos-renyi", "method": "lazy", "leak": 0}, "has no --method, --leak"),
     ({"model": "additive", "window": "size"}, "has no --window"),
     ({"record_voltages": True}, "--record-voltages needs --method voltage"),
-    ({"record": "t,voltage"}, "must be one of t, largest, moment, counts, not 'voltage'"),
+    (
+        {"record": "t,voltage"},
+        "must be one of t, largest, moment, counts, firings, jump, second, not",
+    ),
     ({"record": "t", "model": "additive"}, "cannot take t, since the additive model has no clock"),
     ({"pool": 100}, "--pool must be a power of two, such as 64"),
     ({"pool": 4, "record": "t"}, "which --record leaves out"),
@@ -160,3 +163,27 @@ def test_any_value_is_taken_or_refused_by_name(name, value):
             make_settings(n=settings.sizes, replicas=settings.replicas, **settings.identity())
             == settings
         )
+
+
+@pytest.mark.parametrize(
+    "given", [{"seed": 0}, {"model": "scrambler"}, {"leak": 0}, {"p": 1}, {"part": "1/2"}], ids=str
+)
+def test_resume_refuses_settings_by_name(given, cli, out):
+    ((name, value),) = given.items()
+    run(out)
+    assert (
+        f"cannot go with --{name}."
+        in cli("ensemble", "--resume", "--out", out, f"--{name}", value).stderr
+    )
+    if name != "model":  # Python cannot tell that from its default
+        with pytest.raises(gpusync.InputError, match=f"cannot go with --{name}"):
+            gpusync.run_ensemble(out, resume=True, **given)
+
+
+def test_resume_takes_only_what_is_not_given_from_the_store(cli, out):
+    run(out, coupling=2)
+    gpusync.run_ensemble(out, resume=True, progress=False)
+    assert_true_to_seed(out, {40: 20})
+    gpusync.run_ensemble(out, resume=True, replicas=4096, progress=False)
+    assert cli("ensemble", "--resume", "--out", out, "--n", 9, "--replicas", 3).status == 0
+    assert_true_to_seed(out, {9: 3, 40: 4096})

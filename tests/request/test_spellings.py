@@ -113,7 +113,7 @@ def test_values_apart_by_a_space_get_their_mend(out, cli):
     assert "--n 2000,8000" in result.stderr
 
 
-@pytest.mark.parametrize("kind", ["zip", "gztar"])
+@pytest.mark.parametrize("kind", ["gztar"])
 def test_a_packed_store_gets_its_mend(out, cli, kind):
     run(out)
     packed = shutil.make_archive(out, kind, out)

@@ -18,6 +18,10 @@ CASES = {
     "lazy by time": {"n": 2000, "replicas": 9, "t": "0:20:2"},
     "peskin": {"n": 20_000, "replicas": 2, "model": "peskin", "record_voltages": True},
     "peskin with a leak": {"n": 2000, "replicas": 2, "model": "peskin", "leak": -0.5, "t": "1,300"},
+    "single in lanes": {"n": 20_000, "replicas": 17, "precision": "single"},
+    "single alone": {"n": 100_000, "replicas": 1, "precision": "single"},
+    "single by time": {"n": 300, "replicas": 9, "precision": "single", "leak": 0.3, "t": "0:9:1"},
+    "from the jump": {"n": 2000, "replicas": 9, "from_jump": "-0.1,0", "record": "+second,firings"},
 }
 
 

@@ -1,8 +1,8 @@
 """Runs any model without a clock from its rule for one step. kernels/aggregation.cuh is the twin.
 
-A rule is (urn, held, n, clusters, bits) -> (urn, held, merged). `held` is the size of
-one cluster that the rule keeps out of the urn, or 0; `bits` are random 64-bit numbers: two from
-each of the one or two Philox counters that a step takes.
+A rule is (urn, held, n, clusters, bits) -> (urn, held, merged). `held` is the size of one cluster
+that the rule keeps out of the urn, and `merged` that of the cluster it has made, or else 0. `bits`
+are random 64-bit numbers: two from each of the one or two Philox counters that a step takes.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +12,15 @@ import numpy as np
 from gpusync.engines.cpu import mass_tree
 from gpusync.engines.cpu.jit import inline
 from gpusync.engines.cpu.random import BLOCK, fill_block
-from gpusync.engines.cpu.recording import is_due, move_on, record
+from gpusync.engines.cpu.recording import (
+    due_merges,
+    is_done,
+    is_due,
+    largest_at_start,
+    move_on,
+    note_merge,
+    record,
+)
 from gpusync.engines.cpu.simd import load, splat, store
 from gpusync.engines.cpu.state import aligned, scalars
 from gpusync.engines.cpu.urn import Urn
@@ -53,20 +61,25 @@ def driver_for(rule: Any, counters: int = 1) -> Any:
     """The body of a kernel that applies `rule` until every replica has its snapshots."""
 
     @inline
-    def run(job: Job, cursor: Any, replica: Any, offset: int) -> int:
+    def run(job: Job, out: Output, cursor: Any, replica: Any, offset: int) -> int:
         now = replica.scalars
         totals = load(replica.cumulative, 0, SMALL_SIZES), load(replica.mass, 0, SMALL_SIZES)
         urn = Urn(totals[0], totals[1], now.length, now.levels, replica.listed, replica.tree)
-        held, merges, due = now.held, cursor.merges, job.merges[cursor.snapshot]
+        held, merges, largest = now.held, cursor.merges, cursor.largest
+        due = due_merges(job, out, cursor.row, cursor.snapshot)
         while offset < BLOCK and merges < due:
             draws, first, last = replica.draws, np.uint64(offset), np.uint64(offset + counters - 1)
             bits = draws[0, first], draws[1, first], draws[0, last], draws[1, last]
             urn, held, merged = rule(urn, held, job.n, job.n - merges, bits)
-            merges += merged
+            if merged > largest:
+                note_merge(out, cursor.row, merges, merged - largest)
+                largest = merged
+            merges += merged > 0
             offset += counters
         store(replica.cumulative, 0, urn.cumulative)
         store(replica.mass, 0, urn.mass)
         now.held, now.length, now.levels, cursor.merges = held, urn.length, urn.levels, merges
+        cursor.largest = largest
         return offset
 
     @inline
@@ -75,18 +88,20 @@ def driver_for(rule: Any, counters: int = 1) -> Any:
         while cursor.row < job.replicas and budget > 0:
             if cursor.counter == 0:
                 _start(job, replica)
+                cursor.largest = largest_at_start(job)
             fill_block(job, replica.draws, cursor.counter, job.first_replica + cursor.row, 1)
-            offset = 0
-            while offset < BLOCK and cursor.snapshot < len(job.merges):
-                offset = run(job, cursor, replica, offset)
-                if is_due(job, cursor.snapshot, cursor.merges, 0.0):
+            row, offset, done = cursor.row, 0, False
+            while offset < BLOCK and not done:
+                offset = run(job, out, cursor, replica, offset)
+                snapshot, merges = cursor.snapshot, cursor.merges
+                if is_due(job, out, row, snapshot, merges, 0.0):
                     small, listed = replica.cumulative, replica.listed[: now.length]
-                    row, snapshot = cursor.row, cursor.snapshot
-                    record(job, out, row, snapshot, small, listed, now.held, cursor.merges, 0.0)
+                    record(job, out, row, snapshot, small, listed, now.held, merges, 0.0, 0)
                     cursor.snapshot += 1
+                done = is_done(job, out, row, cursor.snapshot, cursor.largest)
             cursor.counter += BLOCK
             budget -= BLOCK
-            if cursor.snapshot == len(job.merges):
+            if done:
                 move_on(cursor, 1)
 
     # numba names machine code after the function, and cached twins would be taken for each other.

@@ -17,7 +17,7 @@ __all__ = ["advance", "make_state"]
 def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
     urn, drawn = take_uniform(urn, np.int64(below(bits[0], clusters)))
     urn, partner = take_uniform(urn, np.int64(below(bits[1], clusters - 1)))
-    return put(urn, drawn + partner), held, 1
+    return put(urn, drawn + partner), held, drawn + partner
 
 
 _drive = driver_for(_rule)

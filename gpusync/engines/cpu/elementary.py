@@ -1,19 +1,44 @@
-"""log and exp from + − × ÷ alone, on scalars or vectors. kernels/elementary.cuh is the twin."""
+"""log, exp and long sums from + − × ÷ alone. kernels/elementary.cuh is the twin.
 
-from typing import Any
+They take doubles as scalars or vectors, and singles as vectors, where constants become singles too.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.simd import mask_bits, reinterpret, where
+from gpusync.engines.cpu.simd import by_precision, mask_bits, reinterpret, where
+
+
+class _Format(NamedTuple):
+    mantissa_bits: Any
+    mantissa: Any
+    one: Any
+    sqrt_half: Any
+    counting: Any  # the bits of `whole`
+    whole: float  # the power of two whose low bits count whole numbers
+    bias: float
+    ln2_high: float  # times a small integer, this is exact
+    ln2_low: float
+    series_limit: float
+    saturated: float  # from here on, 1 − exp(−y) rounds to 1
+
+
+def _format(real: Any, bits: Any, *constants: float) -> _Format:
+    info = np.finfo(real)
+    whole = 2.0**info.nmant
+    patterns = (real(value).view(bits) for value in (1.0, 0.7071067811865476, whole))
+    mantissa = bits(info.nmant), bits(2**info.nmant - 1)
+    return _Format(*mantissa, *patterns, whole, info.maxexp - 1.0, *constants)  # type: ignore[call-arg]
+
+
+_DOUBLE = _format(np.float64, np.uint64, 0.6931471805592082, 7.371002565167799e-13, 2.0**-7, 40.0)
+_SINGLE = _format(np.float32, np.uint32, 0.693145751953125, 1.4286068202862268e-06, 2.0**-4, 18.0)
 
 _LN2 = 0.6931471805599453
-_LN2_HIGH, _LN2_LOW = (
-    0.6931471805592082,
-    7.371002565167799e-13,
-)  # the first times a small integer is exact
 _LOG2_E = 1.4426950408889634
-# Chebyshev fit of (2 atanh(s)/s − 2)/s² in s², for |s| up to 3 − 2√2.
+# Chebyshev fits of (2 atanh(s)/s − 2)/s² in s², for |s| up to 3 − 2√2.
 _ATANH = (
     0.666666666666667,
     0.39999999999899444,
@@ -23,48 +48,54 @@ _ATANH = (
     0.15331710618210773,
     0.14616585424888623,
 )
-_MANTISSA_BITS = np.uint64(52)
-_MANTISSA = np.uint64(2**52 - 1)
-_ONE = np.uint64(0x3FF0000000000000)
-_SQRT_HALF = np.uint64(0x3FE6A09E667F3BCD)
-_TWO_52 = np.uint64(0x4330000000000000)  # a float whose low bits count whole numbers
+_SHORT_ATANH = 0.6666668653488159, 0.3998878002166748, 0.29579949378967285
 
-_SERIES_LIMIT = 2.0**-7
-_SATURATED = 40.0  # from here on, 1 − exp(−y) rounds to 1
+
+@inline
+def is_single(x: Any) -> bool:
+    return by_precision(x, False, True)
 
 
 @inline
 def log(x: Any) -> Any:
     """ln x for every positive normal float."""
-    octaves, f, s = split_log(x)
-    return join_log(octaves, f, s)
+    octaves, f = split_log(x)
+    return join_log(octaves, f, f / (2.0 + f))
 
 
 @inline
-def split_log(x: Any) -> tuple[Any, Any, Any]:
-    """The first half of `log`: ln x = octaves + ln(1 + f), and ln(1 + f) = 2 atanh(s)."""
-    shifted = reinterpret(x, np.uint64) + (_ONE - _SQRT_HALF)
-    exponent = reinterpret((shifted >> _MANTISSA_BITS) | _TWO_52, np.float64) - (2.0**52 + 1023)
-    f = reinterpret((shifted & _MANTISSA) + _SQRT_HALF, np.float64) - 1.0
-    return exponent * _LN2, f, f / (2.0 + f)
+def split_log(x: Any) -> tuple[Any, Any]:
+    """The first half of `log`: ln x = octaves + ln(1 + f)."""
+    form = by_precision(x, _DOUBLE, _SINGLE)
+    shifted = reinterpret(x, form.one) + (form.one - form.sqrt_half)
+    exponent = reinterpret((shifted >> form.mantissa_bits) | form.counting, x)
+    f = reinterpret((shifted & form.mantissa) + form.sqrt_half, x) - 1.0
+    return (exponent - (form.whole + form.bias)) * _LN2, f
 
 
 @inline
 def join_log(octaves: Any, f: Any, s: Any) -> Any:
+    """The second half, with s = f/(2 + f), for which ln(1 + f) = 2 atanh(s)."""
     z = s * s
-    z2 = z * z
-    c = _ATANH
-    even = c[0] + z2 * (c[2] + z2 * (c[4] + z2 * c[6]))
-    odd = c[1] + z2 * (c[3] + z2 * c[5])
-    return octaves + (f - s * (f - (z * even + z2 * odd)))
+    if is_single(s):
+        rest = z * (_SHORT_ATANH[0] + z * (_SHORT_ATANH[1] + z * _SHORT_ATANH[2]))
+    else:
+        z2, c = z * z, _ATANH
+        even = c[0] + z2 * (c[2] + z2 * (c[4] + z2 * c[6]))
+        odd = c[1] + z2 * (c[3] + z2 * c[5])
+        rest = z * even + z2 * odd
+    return octaves + (f - s * (f - rest))
 
 
 @inline
 def one_minus_exp(y: Any) -> Any:
     """1 − exp(−y) for every y ≥ 0. The result is never above y."""
     y2 = y * y
-    series = y - y2 * ((1 / 2 - y * (1 / 6)) + y2 * ((1 / 24 - y * (1 / 120)) + y2 * (1 / 720)))
-    beyond_series = y > _SERIES_LIMIT
+    higher = 1 / 24 - y * (1 / 120)
+    if not is_single(y):
+        higher += y2 * (1 / 720)
+    series = y - y2 * ((1 / 2 - y * (1 / 6)) + y2 * higher)
+    beyond_series = y > by_precision(y, _DOUBLE, _SINGLE).series_limit
     if mask_bits(beyond_series):
         return where(beyond_series, _one_minus_exp_reduced(y), series)
     return series
@@ -72,17 +103,21 @@ def one_minus_exp(y: Any) -> Any:
 
 @inline
 def _one_minus_exp_reduced(y: Any) -> Any:
-    y = where(y > _SATURATED, _SATURATED, y)
-    rounded = y * _LOG2_E + 2.0**52
-    halvings = rounded - 2.0**52
-    r = (halvings * _LN2_HIGH - y) + halvings * _LN2_LOW
+    form = by_precision(y, _DOUBLE, _SINGLE)
+    y = where(y > form.saturated, form.saturated, y)
+    rounded = y * _LOG2_E + form.whole
+    halvings = rounded - form.whole
+    r = (halvings * form.ln2_high - y) + halvings * form.ln2_low
     r2 = r * r
     r4 = r2 * r2
     low = (1 / 2 + r * (1 / 6)) + r2 * (1 / 24 + r * (1 / 120))
-    middle = (1 / 720 + r * (1 / 5040)) + r2 * (1 / 40320 + r * (1 / 362880))
-    high = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600 + r * (1 / 6227020800))
-    expm1 = r + r2 * (low + r4 * (middle + r4 * high))
-    scale = reinterpret(_ONE - (reinterpret(rounded, np.uint64) << _MANTISSA_BITS), np.float64)
+    higher = 1 / 720 + r * (1 / 5040)
+    if not is_single(y):
+        middle = higher + r2 * (1 / 40320 + r * (1 / 362880))
+        high = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600 + r * (1 / 6227020800))
+        higher = middle + r4 * high
+    expm1 = r + r2 * (low + r4 * higher)
+    scale = reinterpret(form.one - (reinterpret(rounded, form.one) << form.mantissa_bits), y)
     return (1.0 - scale) - scale * expm1
 
 
@@ -91,3 +126,16 @@ def log1p_over(z: Any) -> Any:
     """ln(1 + z)/z for z > −1. Dividing by the rounded z cancels the rounding of 1 + z."""
     shifted = 1.0 + z
     return where(shifted == 1.0, 1.0, log(shifted) / (shifted - 1.0))
+
+
+@inline
+def added(total: Any, correction: Any, term: Any) -> tuple[Any, Any]:
+    """The next total of a long sum, and what rounding left out of it.
+
+    A plain single would stall once its terms fell under half its spacing. Doubles need no help.
+    """
+    if not is_single(total):
+        return total + term, correction
+    term += correction
+    next_total = total + term
+    return next_total, term - (next_total - total)

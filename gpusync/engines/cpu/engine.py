@@ -5,8 +5,10 @@ import platform
 from functools import partial
 from pathlib import Path
 
-from gpusync.engines import records
-from gpusync.engines.cpu.state import LANES, make_cursor
+import numpy as np
+
+from gpusync.engines import passes, records
+from gpusync.engines.cpu.state import make_cursor
 from gpusync.engines.interface import Fetch, Tick
 from gpusync.engines.kernel_arguments import make_job, make_output
 from gpusync.errors import BackendError
@@ -15,6 +17,9 @@ from gpusync.request.settings import Settings
 STEPS_PER_CALL = 2**22  # some tens of milliseconds
 _FIRST_STEPS = 2**16  # short calls come first, so that a probe can be short
 
+# Replicas that a kernel with lanes runs abreast, and their kind of float.
+LANES = {"double": 8, "single": 16}
+_REALS = {"double": np.float64, "single": np.float32}
 _FEWEST_IN_LANES = 4  # with fewer, running them one by one is faster than leaving lanes idle
 _SMALL_N = 2**16  # below this, not by enough to be worth compiling a second kernel
 
@@ -44,23 +49,31 @@ class CpuEngine:
                 return line.partition(":")[2].strip()
         return platform.processor() or platform.machine()
 
+    def advice(self, settings: Settings) -> str | None:
+        return None
+
     def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
-        return max(suggested, LANES if settings.kernel.lanes else 1)
+        return max(suggested, LANES[settings.precision] if settings.kernel.has_lanes else 1)
 
     def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
-        return _module_for(settings, n, replicas) != settings.kernel.lanes
+        return _width_for(settings, n, replicas) == 1
 
     def host_bytes(self, settings: Settings, n: int, replicas: int) -> int:
-        abreast = 1 if self.works_one_by_one(settings, n, replicas) else min(replicas, LANES)
+        abreast = min(replicas, _width_for(settings, n, replicas))
         return int(abreast * n * _BYTES_AN_OSCILLATOR[settings.kernel.state])
 
     def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
-        kernel = importlib.import_module(
-            f"gpusync.engines.cpu.{_module_for(settings, n, len(replicas))}"
-        )
+        return passes.compute(self._one_pass, settings, n, replicas, tick)
+
+    def _one_pass(
+        self, settings: Settings, n: int, replicas: range, tick: Tick, known: records.Records
+    ) -> Fetch:
+        kernel = importlib.import_module(f"gpusync.engines.cpu.{settings.kernel.name}")
         job = make_job(settings, n, replicas)
-        out = make_output(records.zeroed(settings, n, replicas))
-        cursor, state = make_cursor(), kernel.make_state(n)
+        out = make_output(records.zeroed(settings, n, replicas) | known)
+        lanes = _width_for(settings, n, len(replicas)), _REALS[settings.precision]
+        state = kernel.make_state(n, *lanes) if settings.kernel.has_lanes else kernel.make_state(n)
+        cursor = make_cursor()
         budget, reported = min(_FIRST_STEPS, STEPS_PER_CALL), 0
         while cursor["row"] < len(replicas):
             kernel.advance(job, out, cursor, state, budget)
@@ -72,7 +85,6 @@ class CpuEngine:
         return partial(records.finish, out._asdict(), settings, n)
 
 
-def _module_for(settings: Settings, n: int, replicas: int) -> str:
-    if settings.kernel.lanes and (replicas >= _FEWEST_IN_LANES or n < _SMALL_N):
-        return settings.kernel.lanes
-    return settings.kernel.name
+def _width_for(settings: Settings, n: int, replicas: int) -> int:
+    is_worth_it = replicas >= _FEWEST_IN_LANES or n < _SMALL_N
+    return LANES[settings.precision] if settings.kernel.has_lanes and is_worth_it else 1

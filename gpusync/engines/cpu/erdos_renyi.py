@@ -23,12 +23,12 @@ def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
     urn, drawn = take_by_size(urn, np.int64(below(bits[0], n - held)))
     oscillator = np.int64(below(bits[1], n + held)) - 2 * held
     if oscillator < 0:
-        return urn, held + drawn, 1
+        return urn, held + drawn, held + drawn
     if oscillator >= n - held - drawn:
         return put(urn, drawn), held, 0
     urn, partner = take_by_size(urn, oscillator)
     merged = drawn + partner
-    return put(urn, min(held, merged)), max(held, merged), 1
+    return put(urn, min(held, merged)), max(held, merged), merged
 
 
 _drive = driver_for(_rule)

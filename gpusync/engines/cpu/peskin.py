@@ -33,7 +33,7 @@ class Replica(NamedTuple):
 
 
 def make_state(n: int) -> Replica:
-    integers = dict.fromkeys(("read", "write", "slot", "length", "merges"), "i8")
+    integers = dict.fromkeys(("read", "write", "slot", "length", "merges", "firings"), "i8")
     return Replica(
         scalars(**integers, edge="f8", stretch="f8", t="f8"),
         positions=np.empty(n, np.float64),
@@ -50,7 +50,7 @@ def _draw_block(job: Job, cursor: Any, replica: Any) -> None:
     now, first = replica.scalars, 2 * cursor.counter
     if first == 0:
         now.read, now.write, now.slot, now.length, now.merges = 0, 0, 0, job.n, 0
-        now.edge = now.stretch = now.t = 0.0
+        now.edge, now.stretch, now.t, now.firings = 0.0, 0.0, 0.0, 0
     fill_block(job, replica.draws, cursor.counter, job.first_replica + cursor.row, 1)
     fill_logs(replica.draws, replica.logs)
     total, count = now.stretch, min(DRAWS, job.n - first)
@@ -93,6 +93,7 @@ def _sweep(job: Job, replica: Any, stop: int, deadline: float, leaks: bool) -> f
         positions[np.uint64(slot)], sizes[np.uint64(slot)] = lane(edge + stretch, 0), firer
         read, write = read + np.uint64(1), write + firing
     now.merges += (np.int64(read) - now.read) - (write - now.write)
+    now.firings += write - now.write
     now.read, now.write, now.slot = read, write, slot
     now.edge, now.stretch, now.t = lane(edge, 0), lane(stretch, 0), lane(t, 0)
     return max(late, now.t)
@@ -142,7 +143,7 @@ def _record(job: Job, out: Output, row: int, snapshot: int, replica: Any) -> Non
         sizes[index] = 0
     cumulative = replica.tallies[0, 1 : _tally(sizes, replica.tallies) + 1]
     listed = sizes[:0] if len(cumulative) else sizes
-    record(job, out, row, snapshot, cumulative, listed, 0, now.merges, now.t)
+    record(job, out, row, snapshot, cumulative, listed, 0, now.merges, now.t, now.firings)
     for index in range(now.length if len(out.voltage) else 0):
         if sizes[index]:
             voltage = 1.0 - (replica.positions[index] - now.edge) / now.stretch
@@ -155,7 +156,7 @@ def _progress(job: Job, counter: int, merges: int, t: float) -> Any:
     """Counted as merges, though drawing takes time too, and so do firings that merge nothing."""
     drawn, run = (
         min(2.0 * counter / job.n, 1.0),
-        max(merges / job.n, t / max(job.times[-1], 1e-300)),
+        max(merges / job.n, t / max(job.times[job.snapshots - 1], 1e-300)),
     )
     return np.int64(job.goal * (0.25 * drawn + 0.75 * run))
 
@@ -176,5 +177,5 @@ def advance(job: Job, out: Output, cursor: Any, replica: Any, budget: int) -> No
                 cursor.snapshot += 1
                 budget -= now.length // 4
         cursor.merges = _progress(job, cursor.counter, now.merges, now.t)
-        if cursor.snapshot == len(job.merges):
+        if cursor.snapshot == job.snapshots:
             move_on(cursor, 1)

@@ -44,12 +44,13 @@ def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
         return urn, held, 0
     _, first, second, size, other_size = edge
     if second < 0:
-        return take_by_size(urn, first)[0], held + size, 1
+        return take_by_size(urn, first)[0], held + size, held + size
     if size == other_size and share_cluster(urn, first, second, size):
         return urn, held, 0
     urn, _ = take_by_size(urn, max(first, second))  # which moves no oscillator before it
     urn, _ = take_by_size(urn, min(first, second))
-    return put(urn, min(held, size + other_size)), max(held, size + other_size), 1
+    merged = size + other_size
+    return put(urn, min(held, merged)), max(held, merged), merged
 
 
 _drive = driver_for(_rule, counters=2)

@@ -14,10 +14,10 @@ from gpusync.engines.kernel_arguments import Job
 
 
 @inline
-def window_of(job: Job, size: Any) -> Any:
-    """Not capped at 1: no gap exceeds 1, so a wider window absorbs everything too."""
+def window_of(job: Job, size: Any, real: Any) -> Any:
+    """In that type. No gap exceeds 1, so a wider window absorbs everything too."""
     counted = where(size < job.window_size_cap, size, job.window_size_cap)
-    return convert(counted, np.float64) * job.window_unit
+    return convert(counted, real) * job.window_unit
 
 
 @inline

@@ -11,6 +11,7 @@ from gpusync.engines.cpu.elementary import join_log, split_log
 from gpusync.engines.cpu.jit import inline, subroutine
 from gpusync.engines.cpu.simd import (
     align_stack,
+    by_precision,
     convert,
     join_words,
     lane_numbers,
@@ -20,6 +21,7 @@ from gpusync.engines.cpu.simd import (
     reinterpret,
     reverse_bytes,
     store,
+    where,
 )
 from gpusync.models.streams import POSITION_BITS
 
@@ -78,7 +80,7 @@ def below(bits: Any, count: Any) -> Any:
 
 @subroutine
 def fill_block(job: Any, draws: np.ndarray, counter: int, replica: int, replicas: int) -> None:
-    """Two 64-bit draws a counter, one in each half of `draws`, for 1 or LANES replicas abreast."""
+    """Two 64-bit draws a counter, one in each half of `draws`, for 1 to 16 replicas abreast."""
     align_stack()
     slots = reinterpret(lane_numbers(PHILOX_WIDTH), np.uint32)
     shift = lowest_bit(np.int64(replicas))
@@ -107,16 +109,32 @@ def slot_of(step: int, replicas: int) -> int:
     return (step & 1) * BLOCK + (step >> 1) * replicas
 
 
+@inline
+def _split_double(bits: Any) -> tuple[Any, Any]:
+    return split_log(uniform(bits))
+
+
+@inline
+def _split_single(bits: Any) -> tuple[Any, Any]:
+    """For the same U. Near 1, U − 1 comes from the complement of the bits, and keeps its digits."""
+    high = convert(bits >> _HALF, np.int32)
+    flip = high >> 31
+    low = reinterpret(convert(bits, np.uint32) >> 1, np.int32) ^ (flip & 0x7FFFFFFF)
+    to_end = convert(high ^ flip, np.float32) * 2.0**-32 + convert(low | 1, np.float32) * 2.0**-63
+    octaves, f = split_log(where(flip < 0, 1.0 - to_end, to_end))
+    return octaves, where(octaves == 0.0, to_end * -1.0, f)
+
+
 @subroutine
 def fill_logs(draws: np.ndarray, logs: np.ndarray) -> None:
     """ln U for every draw, in row 0 of `logs`. Rows 1 and 2 are scratch."""
     align_stack()
     # Two short loops keep more of the processor busy than one long chain does.
     for slot in range(0, DRAWS, _LOG_WIDTH):
-        octaves, f, s = split_log(uniform(load(draws, slot, _LOG_WIDTH)))
+        octaves, f = by_precision(logs, _split_double, _split_single)(load(draws, slot, _LOG_WIDTH))
         store(logs, slot, octaves)
         store(logs, DRAWS + slot, f)
-        store(logs, 2 * DRAWS + slot, s)
+        store(logs, 2 * DRAWS + slot, f / (2.0 + f))
     for slot in range(0, DRAWS, _LOG_WIDTH):
         f, s = load(logs, DRAWS + slot, _LOG_WIDTH), load(logs, 2 * DRAWS + slot, _LOG_WIDTH)
         store(logs, slot, join_log(load(logs, slot, _LOG_WIDTH), f, s))

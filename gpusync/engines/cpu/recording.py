@@ -1,10 +1,11 @@
-"""Snapshots, for every model. kernels/recording.cuh is the twin."""
+"""Snapshots and the largest jump, for every model. kernels/recording.cuh is the twin."""
 
 from typing import Any
 
 import numpy as np
 
 from gpusync.engines.cpu.jit import inline
+from gpusync.engines.cpu.pulses import wait_for
 from gpusync.engines.kernel_arguments import Job, Output
 
 
@@ -19,6 +20,7 @@ def record(
     held: int,
     merges: int,
     t: float,
+    firings: int,
 ) -> None:
     """Record small clusters given as cumulative counts, a list of others, and one held apart.
 
@@ -28,6 +30,10 @@ def record(
         out.t[row, snapshot] = t
     if len(out.merges):
         out.merges[row, snapshot] = merges
+    if len(out.firings):
+        out.firings[row, snapshot] = firings + _lone_firings(job, snapshot, merges, t)
+    if len(out.second):
+        out.second[row, snapshot] = _second_largest(cumulative, listed, held)
     if len(out.counts):
         _count(job, out.counts[row, snapshot], cumulative, listed, held)
     if len(out.pooled_counts):
@@ -43,6 +49,26 @@ def record(
             out.moment[row, snapshot, 0] = squares
             out.moment[row, snapshot, 1] = cubes
             out.moment[row, snapshot, 2] = fourth_powers
+
+
+@inline
+def _lone_firings(job: Job, snapshot: int, merges: int, t: float) -> Any:
+    """A replica is not followed once it is one cluster, which goes on firing once a period."""
+    if merges < job.n - 1 or not job.is_by_time:
+        return 0
+    return np.int64((job.times[snapshot] - t) / wait_for(job, 1.0))
+
+
+@inline
+def _second_largest(cumulative: np.ndarray, listed: np.ndarray, held: int) -> int:
+    first, second, smaller = held, 0, 0
+    for index in range(len(cumulative)):
+        for _ in range(min(2, cumulative[index] - smaller)):
+            first, second = max(first, index + 1), max(second, min(first, index + 1))
+        smaller = cumulative[index]
+    for index in range(len(listed)):
+        first, second = max(first, listed[index]), max(second, min(first, listed[index]))
+    return second
 
 
 @inline
@@ -96,11 +122,37 @@ def _bin_of(job: Job, size: int) -> int:
 
 
 @inline
-def is_due(job: Job, snapshot: int, merges: int, t: float) -> bool:
+def largest_at_start(job: Job) -> int:
+    """Kernels call `note_merge` when a cluster outgrows this. None outgrows N."""
+    return 1 if job.seeks_jump else job.n
+
+
+@inline
+def note_merge(out: Output, row: int, merges_before: int, rise: int) -> None:
+    """For a merge that made the largest cluster so much larger."""
+    if rise > out.jump[row]:
+        out.jump[row], out.jump_merges[row] = rise, merges_before
+
+
+@inline
+def due_merges(job: Job, out: Output, row: int, snapshot: int) -> int:
+    """After the last snapshot, a replica may run on to one cluster."""
+    origin = out.jump_merges[row] if job.is_from_jump else 0
+    return min(max(origin + job.merges[snapshot], 0), job.n - 1)
+
+
+@inline
+def is_due(job: Job, out: Output, row: int, snapshot: int, merges: int, t: float) -> bool:
     """`t` is the time of a firing that has absorbed nothing yet, or else of the last one."""
-    return snapshot < len(job.merges) and (
-        job.merges[snapshot] == merges or t > job.times[snapshot]
+    return snapshot < job.snapshots and (
+        due_merges(job, out, row, snapshot) == merges or t > job.times[snapshot]
     )
+
+
+@inline
+def is_done(job: Job, out: Output, row: int, snapshot: int, largest: int) -> bool:
+    """No jump can be larger than all that lies outside the largest cluster."""
+    return snapshot == job.snapshots and (largest == job.n or job.n - largest <= out.jump[row])
 
 
 @inline

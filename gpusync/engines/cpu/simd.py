@@ -17,6 +17,16 @@ def _like(kind: Any, dtype: Any) -> Any:
     return Vector(dtype, kind.width) if isinstance(kind, Vector) else dtype
 
 
+def _width(kind: Any) -> int:
+    """A constant, or a tuple of that length."""
+    return len(kind) if isinstance(kind, types.BaseTuple) else kind.literal_value
+
+
+def _element(kind: Any) -> Any:
+    """A type, or that of a number, a vector's lanes or an array's elements."""
+    return types.unliteral(getattr(kind, "dtype", kind))
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     offset = context.cast(builder, values[1], signature.args[1], types.intp)
@@ -26,7 +36,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Ve
 @intrinsic
 def load(typing: Any, array: Any, offset: Any, width: Any) -> Any:
     """`width` elements of a contiguous array, from a flat offset."""
-    vector = Vector(array.dtype, width.literal_value)
+    vector = Vector(array.dtype, _width(width))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values, vector)
@@ -50,7 +60,7 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 @intrinsic
 def splat(typing: Any, scalar: Any, width: Any) -> Any:
-    vector = Vector(types.unliteral(scalar), width.literal_value)
+    vector = Vector(types.unliteral(scalar), _width(width))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return as_vector(context, builder, values[0], scalar, vector)
@@ -61,7 +71,7 @@ def splat(typing: Any, scalar: Any, width: Any) -> Any:
 @intrinsic
 def lane_numbers(typing: Any, width: Any) -> Any:
     """0, 1, 2, ... as 32-bit integers."""
-    vector = Vector(types.int32, width.literal_value)
+    vector = Vector(types.int32, _width(width))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return ir.Constant(context.get_value_type(vector), list(range(vector.width)))
@@ -117,8 +127,8 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
 
 @intrinsic
 def reinterpret(typing: Any, value: Any, dtype: Any) -> Any:
-    """The same bits as another type of equal size."""
-    result = _like(value, dtype.dtype)
+    """The same bits as another type of equal size, which may be given by an example."""
+    result = _like(value, _element(dtype))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(result))
@@ -129,15 +139,23 @@ def reinterpret(typing: Any, value: Any, dtype: Any) -> Any:
 @intrinsic
 def convert(typing: Any, value: Any, dtype: Any) -> Any:
     """Non-negative integers as floats, or as integers of another size."""
-    result = _like(value, dtype.dtype)
-    growth = dtype.dtype.bitwidth - getattr(value, "dtype", value).bitwidth
+    result = _like(value, _element(dtype))
+    growth = _element(dtype).bitwidth - _element(value).bitwidth
     resize = "zext" if growth > 0 else "trunc"
-    method = "sitofp" if isinstance(dtype.dtype, types.Float) else resize
+    method = "sitofp" if isinstance(_element(dtype), types.Float) else resize
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return getattr(builder, method)(values[0], context.get_value_type(result))
 
     return result(value, dtype), lower
+
+
+@intrinsic
+def by_precision(typing: Any, example: Any, for_doubles: Any, for_singles: Any) -> Any:
+    """One of the two, chosen when the kernel is compiled. Their types may differ."""
+    given = example, for_doubles, for_singles
+    chosen = 2 if _element(example) == types.float32 else 1
+    return given[chosen](*given), lambda context, builder, signature, values: values[chosen]
 
 
 @intrinsic
@@ -162,24 +180,29 @@ def _shuffle(builder: Any, vectors: Sequence[Any], lanes: list[int]) -> Any:
 
 
 @intrinsic
-def concatenate(typing: Any, first: Any, second: Any) -> Any:
-    result = Vector(first.dtype, 2 * first.width)
+def tiled(typing: Any, vector: Any, width: Any) -> Any:
+    """The vector, repeated up to that width."""
+    result = Vector(vector.dtype, _width(width))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _shuffle(builder, values, list(range(result.width)))
+        return _shuffle(builder, values[:1], [i % vector.width for i in range(result.width)])
 
-    return result(first, second), lower
+    return result(vector, width), lower
 
 
 @intrinsic
-def halves(typing: Any, vector: Any) -> Any:
-    width = vector.width // 2
+def folded(typing: Any, integers: Any, width: Any) -> Any:
+    """The sum of a vector's pieces of that width."""
+    result = Vector(integers.dtype, _width(width))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = [_shuffle(builder, values, list(range(i, i + width))) for i in (0, width)]
-        return context.make_tuple(builder, signature.return_type, parts)
+        total, half = values[0], integers.width // 2
+        while half >= result.width:
+            halves = (_shuffle(builder, [total], list(range(i, i + half))) for i in (0, half))
+            total, half = builder.add(*halves), half // 2
+        return total
 
-    return types.UniTuple(Vector(vector.dtype, width), 2)(vector), lower
+    return result(integers, width), lower
 
 
 @intrinsic

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-LANES = 8  # replicas that the lazy method runs abreast
-
 
 def make_cursor() -> np.void:
     """Where a kernel stands: its row of the output, and that replica's progress."""
-    return scalars(row="i8", counter="i8", merges="i8", snapshot="i8")
+    return scalars(row="i8", counter="i8", merges="i8", snapshot="i8", largest="i8")
 
 
 def scalars(**dtypes: str) -> np.void:

@@ -13,7 +13,14 @@ import numpy as np
 from gpusync.engines.cpu.jit import inline, kernel, subroutine
 from gpusync.engines.cpu.pulses import charged, wait_for, window_of
 from gpusync.engines.cpu.random import PHILOX_WIDTH, draw_words
-from gpusync.engines.cpu.recording import is_due, move_on, record
+from gpusync.engines.cpu.recording import (
+    is_done,
+    is_due,
+    largest_at_start,
+    move_on,
+    note_merge,
+    record,
+)
 from gpusync.engines.cpu.simd import (
     align_stack,
     lane,
@@ -40,7 +47,7 @@ class Replica(NamedTuple):
 
 
 def make_state(n: int) -> Replica:
-    now = scalars(others="i8", firer="i8", t="f8")
+    now = scalars(others="i8", firer="i8", firings="i8", t="f8")
     return Replica(now, np.empty(n, np.int32), np.empty(n, np.float64), np.empty(n, np.int32))
 
 
@@ -102,16 +109,18 @@ def _least(a: Any, b: Any) -> Any:
 def _record_due(job: Job, out: Output, cursor: Any, replica: Any, t: float) -> None:
     now, row = replica.scalars, cursor.row
     sizes = replica.sizes[: now.others]
-    while is_due(job, cursor.snapshot, cursor.merges, t):
+    while is_due(job, out, cursor.row, cursor.snapshot, cursor.merges, t):
         snapshot = cursor.snapshot
-        record(job, out, row, snapshot, sizes[:0], sizes, now.firer, cursor.merges, now.t)
+        record(
+            job, out, row, snapshot, sizes[:0], sizes, now.firer, cursor.merges, now.t, now.firings
+        )
         for cluster in range(now.others + (now.firer > 0) if len(out.voltage) else 0):
             slot, size, voltage = job.n - 1, now.firer, 0.0
             if cluster < now.others:
                 coarse = _word_of(job, cursor, job.stream, cluster)
                 slot, size = cluster, np.int64(sizes[cluster])
                 voltage = 1.0 - _gap_of(job, cursor, cluster, coarse)
-            if job.times[snapshot] < np.inf:
+            if job.is_by_time:
                 voltage = charged(job, voltage, job.times[snapshot] - now.t)
             out.voltage[row, snapshot, slot], out.cluster_size[row, snapshot, slot] = voltage, size
         cursor.snapshot += 1
@@ -120,7 +129,7 @@ def _record_due(job: Job, out: Output, cursor: Any, replica: Any, t: float) -> N
 @subroutine
 def _fire(job: Job, out: Output, cursor: Any, replica: Any) -> None:
     now, sizes, gaps, clusters = replica
-    window = window_of(job, now.firer)
+    window = window_of(job, now.firer, np.float64)
     top = _scramble(job, cursor, replica, window)
     _record_due(job, out, cursor, replica, now.t)
     absorbed = 0
@@ -128,16 +137,19 @@ def _fire(job: Job, out: Output, cursor: Any, replica: Any) -> None:
         now.firer += sizes[clusters[absorbed]]
         sizes[clusters[absorbed]] = 0
         absorbed += 1
+        if now.firer > cursor.largest:
+            note_merge(out, cursor.row, cursor.merges, now.firer - cursor.largest)
+            cursor.largest = now.firer
         cursor.merges += 1
-        if is_due(job, cursor.snapshot, cursor.merges, now.t):
+        if is_due(job, out, cursor.row, cursor.snapshot, cursor.merges, now.t):
             _record_due(job, out, cursor, replica, now.t)
-    if cursor.snapshot == len(job.merges):
+    if is_done(job, out, cursor.row, cursor.snapshot, cursor.largest):
         return
     next_firing = now.t + wait_for(job, gaps[absorbed])
-    if is_due(job, cursor.snapshot, cursor.merges, next_firing):
+    if is_due(job, out, cursor.row, cursor.snapshot, cursor.merges, next_firing):
         _record_due(job, out, cursor, replica, next_firing)
     cursor.counter += (now.others + _SWEEP - 1) // _SWEEP * PHILOX_WIDTH
-    now.t = next_firing
+    now.t, now.firings = next_firing, now.firings + 1
     now.firer, sizes[clusters[absorbed]] = sizes[clusters[absorbed]], now.firer
     for emptied in clusters[: absorbed + 1]:  # the last cluster moves into each empty slot
         while sizes[now.others - 1] == 0:
@@ -154,8 +166,9 @@ def advance(job: Job, out: Output, cursor: Any, replica: Any, budget: int) -> No
         if cursor.counter == 0:  # the initial voltages are a scramble with no firer and no window
             for cluster in range(job.n):
                 replica.sizes[cluster] = 1
-            now.others, now.firer, now.t = job.n, 0, 0.0
+            now.others, now.firer, now.firings, now.t = job.n, 0, 0, 0.0
+            cursor.largest = largest_at_start(job)
         budget -= now.others // 8 + 64
         _fire(job, out, cursor, replica)
-        if cursor.snapshot == len(job.merges):
+        if is_done(job, out, cursor.row, cursor.snapshot, cursor.largest):
             move_on(cursor, 1)

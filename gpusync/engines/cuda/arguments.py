@@ -28,6 +28,7 @@ _C_TYPES = {
     "uint32": "unsigned int",
     "int64": "long long",
     "uint64": "unsigned long long",
+    "float32": "float",
     "float64": "double",
 }
 

@@ -13,13 +13,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpusync.engines.cuda import discovery, sources
+from gpusync.errors import BackendError
 
 Result = TypeVar("Result")
 
 _ALLOCATION_FAILED = 2  # cudaErrorMemoryAllocation
 
 
-class DeviceFullError(Exception):
+class DeviceFullError(BackendError):
     pass
 
 
@@ -30,14 +31,15 @@ class Device:
         self.name = f"GPU {index} ({properties['name'].decode(errors='replace')})"
         self.architecture = 10 * properties["major"] + properties["minor"]
         self.multiprocessors = properties["multiProcessorCount"]
-        self.resident_threads = self.multiprocessors * properties["maxThreadsPerMultiProcessor"]
+        ratio = cupy.cuda.runtime.cudaDevAttrSingleToDoublePrecisionPerfRatio
+        self.single_over_double: int = cupy.cuda.runtime.deviceGetAttribute(ratio, index)
         driver = cupy.cuda.runtime.driverGetVersion()  # as the newest CUDA that it runs
         self.versions = {
             "cupy": cupy.__version__,
             "nvrtc": "{}.{}".format(*discovery.nvrtc_version()),
             "cuda_driver": f"{driver // 1000}.{driver % 1000 // 10}",
         }
-        self._kernels: dict[str, Any] = {}
+        self._kernels: dict[tuple[str, str], Any] = {}
         self._own, self._busy = threading.local(), threading.Lock()
         # Two, so that one batch is copied back while the next one runs.
         self._computer = ThreadPoolExecutor(1, "gpusync-launch")
@@ -68,7 +70,7 @@ class Device:
                 return self._cupy.empty(shape, dtype)
         except cuda.runtime.CUDARuntimeError as error:
             if error.status == _ALLOCATION_FAILED:
-                raise DeviceFullError from None
+                raise DeviceFullError(f"{self.name} is out of memory.") from None
             raise
 
     def zeros(self, shape: tuple[int, ...], dtype: Any) -> Any:
@@ -85,11 +87,17 @@ class Device:
         """Waits for all earlier work on the current stream."""
         return array.get()
 
-    def kernel(self, name: str) -> Any:
-        if name not in self._kernels:
-            module = self._cupy.RawModule(code=sources.source_of(name), options=sources.OPTIONS)
-            self._kernels[name] = module.get_function(sources.ENTRY_POINT)
-        return self._kernels[name]
+    def kernel(self, name: str, precision: str) -> Any:
+        if (name, precision) not in self._kernels:
+            code = sources.source_of(name, precision)
+            module = self._cupy.RawModule(code=code, options=sources.OPTIONS)
+            self._kernels[name, precision] = module.get_function(sources.ENTRY_POINT)
+        return self._kernels[name, precision]
+
+    def resident_threads(self, kernel: Any, block: int, shared_bytes: int) -> int:
+        """One wave: as many as the kernel's registers and shared memory let run at once."""
+        ask = self._cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor
+        return max(1, ask(kernel.kernel.ptr, block, shared_bytes)) * block * self.multiprocessors
 
     def _with_own_stream(self, work: Callable[[], Result]) -> Result:
         if not hasattr(self._own, "stream"):

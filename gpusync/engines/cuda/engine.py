@@ -1,11 +1,12 @@
 """Runs batches on one GPU, in launches short enough for Ctrl-C and a display's watchdog."""
 
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpusync.engines import machine, records
+from gpusync.engines import machine, passes, records
 from gpusync.engines.cuda import arguments
 from gpusync.engines.cuda.device import Device, DeviceFullError
 from gpusync.engines.cuda.discovery import failures_explained
@@ -19,6 +20,7 @@ from gpusync.request.settings import Settings
 FIRST_BUDGET, MAX_BUDGET = 2**8, 2**18
 _LAUNCH_SECONDS = 0.1
 
+_POOR_RATIO = 8  # cards for computing report 2 or 3, and the others 32 or 64
 _DEVICE_SHARE = 0.8
 _HOST_SHARE = 1 / 16  # for one batch's records: each GPU has two, and there may be several GPUs
 
@@ -30,10 +32,21 @@ class CudaEngine:
         self._gpu, self.device = gpu, gpu.name
         self.versions = gpu.versions
 
+    def advice(self, settings: Settings) -> str | None:
+        ratio = self._gpu.single_over_double
+        if ratio < _POOR_RATIO or settings.precision == "single" or not settings.kernel.has_single:
+            return None
+        return (
+            f"{self.device} reports that it does arithmetic {ratio} times faster in single "
+            "precision than in double. --precision single uses that, and changes t by about one "
+            "part in 10^8. It needs a store of its own."
+        )
+
     def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
-        """Enough to fill the device, as far as its memory and the host's allow."""
+        """One whole wave, as far as its memory and the host's allow."""
         with failures_explained(self.device):
             geometry = self._gpu.computing(lambda: self._geometry(settings, n))
+            wave = self._gpu.computing(lambda: self._wave(settings, geometry))
             free = self._gpu.computing(self._gpu.free_bytes)
         recorded = records.replica_bytes(settings, n)
         if geometry.replica_bytes + recorded > free:
@@ -41,8 +54,7 @@ class CudaEngine:
         # The last batch's records are still there, being copied, while this one runs.
         by_device = _DEVICE_SHARE * free / (geometry.replica_bytes + 2 * recorded)
         by_host = _HOST_SHARE * machine.free_memory() / recorded
-        filling = self._gpu.resident_threads / geometry.threads_per_replica
-        return max(1, int(min(by_device, by_host, filling)))
+        return max(1, int(min(by_device, by_host, wave)))
 
     def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
         return False
@@ -51,11 +63,17 @@ class CudaEngine:
         return 8 * len(CURSOR_FIELDS) * replicas
 
     def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
+        try:
+            return passes.compute(self._one_pass, settings, n, replicas, tick)
+        except DeviceFullError:
+            return self._compute_in_halves(settings, n, replicas, tick)
+
+    def _one_pass(
+        self, settings: Settings, n: int, replicas: range, tick: Tick, known: records.Records
+    ) -> Fetch:
         with failures_explained(self.device):
-            try:
-                on_device = self._gpu.computing(lambda: self._simulate(settings, n, replicas, tick))
-            except DeviceFullError:
-                return self._compute_in_halves(settings, n, replicas, tick)
+            simulate = partial(self._simulate, settings, n, replicas, tick, known)
+            on_device = self._gpu.computing(simulate)
 
         def download() -> records.Records:
             return {name: self._gpu.download(array) for name, array in on_device.items()}
@@ -78,10 +96,13 @@ class CudaEngine:
             records.gather(whole, replicas, self.compute(settings, n, half, tick)(), half, fields)
         return lambda: whole
 
-    def _simulate(self, settings: Settings, n: int, replicas: range, tick: Tick) -> dict[str, Any]:
+    def _simulate(
+        self, settings: Settings, n: int, replicas: range, tick: Tick, known: records.Records
+    ) -> dict[str, Any]:
         gpu, job, rows = self._gpu, make_job(settings, n, replicas), len(replicas)
-        kernel, geometry = gpu.kernel(settings.kernel.name), self._geometry(settings, n)
+        kernel, geometry = self._kernel(settings), self._geometry(settings, n)
         out = records.zeroed(settings, n, replicas, gpu.zeros)
+        out |= {name: gpu.upload(values) for name, values in known.items()}
         cursors = gpu.zeros((len(CURSOR_FIELDS), rows), "int64")
         given = {
             "job": {
@@ -102,7 +123,7 @@ class CudaEngine:
             kernel((grid,), (block,), (struct,), shared_mem=geometry.shared_bytes)
             cursor = dict(zip(CURSOR_FIELDS, gpu.download(cursors), strict=True))
             budget = _next_budget(budget, time.perf_counter() - started)
-            finished = cursor["snapshot"] >= len(job.merges)
+            finished = cursor["is_done"] > 0
             merges = int(np.where(finished, job.goal, np.minimum(cursor["merges"], job.goal)).sum())
             tick(merges - reported)
             reported = merges
@@ -110,7 +131,15 @@ class CudaEngine:
                 return out
 
     def _geometry(self, settings: Settings, n: int) -> Geometry:
-        return geometry_of(settings, n, self._gpu.kernel(settings.kernel.name).shared_size_bytes)
+        return geometry_of(settings, n, self._kernel(settings).shared_size_bytes)
+
+    def _kernel(self, settings: Settings) -> Any:
+        return self._gpu.kernel(settings.kernel.name, settings.precision)
+
+    def _wave(self, settings: Settings, geometry: Geometry) -> int:
+        kernel, block = self._kernel(settings), geometry.full_block
+        threads = self._gpu.resident_threads(kernel, block, geometry.shared_bytes)
+        return threads // geometry.threads_per_replica
 
     def _too_large(self, n: int) -> BackendError:
         return BackendError(

@@ -8,7 +8,7 @@ from gpusync.request.settings import Settings
 
 WARP = 32
 SHARED_LIMIT = 48 * 1024  # a block's static and dynamic shared memory together
-CURSOR_FIELDS = ("counter", "merges", "snapshot")
+CURSOR_FIELDS = ("counter", "firings", "merges", "snapshot", "largest", "is_done")
 
 _WIDEST_BLOCK = 256
 _THREAD_BLOCK = 128
@@ -25,6 +25,11 @@ class Geometry:
     def replica_bytes(self) -> int:
         return 4 * self.integers + 8 * (self.reals + len(CURSOR_FIELDS))
 
+    @property
+    def full_block(self) -> int:
+        """The threads in a block of a batch that fills the device."""
+        return self.threads_per_replica if self.threads_per_replica > 1 else _THREAD_BLOCK
+
     def grid_and_block(self, replicas: int, multiprocessors: int) -> tuple[int, int]:
         if self.threads_per_replica > 1:
             return replicas, self.threads_per_replica
@@ -35,7 +40,7 @@ class Geometry:
 
 def geometry_of(settings: Settings, n: int, static_shared_bytes: int) -> Geometry:
     if settings.kernel.state == "list":
-        return Geometry(1, integers=1 + SMALL_SIZES + list_capacity(n), reals=3)
+        return Geometry(1, integers=1 + SMALL_SIZES + list_capacity(n), reals=5)
     if settings.kernel.state == "tree":
         return Geometry(1, integers=2 + 2 * SMALL_SIZES + 2 * list_capacity(n), reals=0)
     if settings.kernel.state == "queue":

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from gpusync.engines.cuda import arguments
 
-# A fused multiply-add rounds once where the CPU rounds twice.
-OPTIONS = ("--std=c++17", "--fmad=false")
+# A fused multiply-add rounds once where the CPU rounds twice, and a quick division is not exact.
+OPTIONS = ("--std=c++17", "--fmad=false", "--prec-div=true")
 ENTRY_POINT = "advance"
 
 _PACKAGE = Path(__file__).parents[2]
@@ -14,9 +14,9 @@ _PACKAGE = Path(__file__).parents[2]
 FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
 
 
-def source_of(kernel: str) -> str:
+def source_of(kernel: str, precision: str = "double") -> str:
     """With its headers written in, so that CuPy's cache notices a change to any of them."""
-    return _expanded(f"{kernel}.cu", set())
+    return "#define REAL float\n" * (precision == "single") + _expanded(f"{kernel}.cu", set())
 
 
 def _expanded(name: str, seen: set[str]) -> str:

@@ -61,6 +61,43 @@ def test_log1p_keeps_its_precision_near_zero():
     assert ulps(found, np.log1p(LOG1P_ARGUMENTS) / LOG1P_ARGUMENTS) <= 4
 
 
+def on_singles(function, values):
+    @numba.njit
+    def apply(values):
+        results = np.empty_like(values)
+        for index in range(0, len(values), 8):
+            store(results, index, function(load(values, index, 8)))
+        return results
+
+    return apply(values)
+
+
+def test_log_and_exp_over_every_normal_single():
+    rng = np.random.default_rng(1)
+    x = np.concatenate([2 ** rng.uniform(-126, 127, 40_000), rng.uniform(0, 20, 40_000)])
+    x = x.astype(np.float32)
+    for ours, exact in (
+        (elementary.log, np.log),
+        (elementary.one_minus_exp, lambda y: -np.expm1(-y)),
+    ):
+        expected = exact(x.astype(float))
+        spacing = np.spacing(np.abs(expected).astype(np.float32))
+        assert np.max(np.abs(on_singles(ours, x) - expected) / spacing) <= 2
+
+
+def test_a_single_log_keeps_its_digits_at_both_ends_and_has_no_bias():
+    fill = numba.njit(lambda draws, logs: random.fill_logs(draws, logs))
+    rng, logs, errors = np.random.default_rng(1), np.empty((3, random.DRAWS), np.float32), []
+    for shift in [0] * 200 + [*range(1, 36)]:
+        near_0 = rng.integers(2**64, size=random.DRAWS, dtype="u8") >> np.uint64(shift)
+        for draws, exact in (near_0, np.log), (~near_0, lambda u: np.log1p(-u)):
+            fill(draws, logs)
+            error = logs[0] / exact((near_0 + 0.5) * 2.0**-64) - 1
+            assert np.abs(error[near_0 > 2**26]).max() < 3 * 2.0**-23
+            errors += [error] * (shift == 0)
+    assert abs(np.mean(errors)) < 2.0**-26  # a quarter of a single's rounding
+
+
 @numba.njit
 def readings(draw, count):
     vector = lane(random.owner_of(splat(draw, 4), splat(np.int64(count), 4)), 3)

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import fingerprints
 from support.runs import DATA, KERNELS, assert_same_bits, simulate
-from support.strategies import grids, kernel_options, seeds, times, variants
+from support.strategies import grids, kernel_options, lazy_options, seeds, times
 from support.tolerances import assert_mean
 
 from gpusync.engines.cpu import engine
@@ -41,17 +41,17 @@ def test_threads_grid_and_replica_count_change_nothing(n, seed, p, options, thre
     assert_same_bits(part, whole.sel(p=part.p, replica=part.replica))
 
 
-def digest_by(module, settings, replicas, monkeypatch):
-    monkeypatch.setattr(engine, "_module_for", lambda *arguments: module)
+def digest_by(width, settings, replicas, monkeypatch):
+    monkeypatch.setattr(engine, "_width_for", lambda *arguments: width)
     return digest(engine.CpuEngine().compute(settings, settings.sizes[0], replicas, int)())
 
 
-@given(st.integers(2, 5000), seeds, grids, variants, st.integers(0, 2**31 - 21), st.integers(1, 20))
+@given(st.integers(2, 5000), seeds, grids, lazy_options, st.integers(0, 2**31 - 21), st.integers(1, 20))
 def test_lanes_equal_one_by_one(monkeypatch, n, seed, p, variant, first, count):
     settings = make_settings(n=n, replicas=1, seed=seed, p=p, **variant)
     lanes, single = (
-        digest_by(module, settings, range(first, first + count), monkeypatch)
-        for module in ("lazy_lanes", "lazy")
+        digest_by(width, settings, range(first, first + count), monkeypatch)
+        for width in (engine.LANES[settings.precision], 1)
     )
     assert lanes == single
 
@@ -60,9 +60,9 @@ def test_lanes_equal_one_by_one_where_lists_are_prefetched():
     assert_same_bits(simulate(1_100_000, 4, threads=1).isel(replica=[0]), simulate(1_100_000, 1))
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
-def test_kernels_resume_after_any_call(kernel, monkeypatch):
-    settings = make_settings(n=3000, replicas=1, seed=1, **KERNELS[kernel])
+@pytest.mark.parametrize("options", [*KERNELS.values(), {"precision": "single"}, {"from_jump": 0}], ids=str)
+def test_kernels_resume_after_any_call(options, monkeypatch):
+    settings = make_settings(n=3000, replicas=1, seed=1, **options)
     whole = engine.CpuEngine().compute(settings, 3000, range(9), int)()
     monkeypatch.setattr(engine, "STEPS_PER_CALL", 1)
     ticks = []
@@ -86,10 +86,10 @@ def test_seeds_sizes_and_replicas_are_independent_streams():
         assert_mean(base * scores(500, 0), 0)
 
 
-@given(st.integers(2, 3000), seeds, times, variants, st.integers(1, 20))
+@given(st.integers(2, 3000), seeds, times, lazy_options, st.integers(1, 20))
 def test_lanes_equal_one_by_one_by_time(monkeypatch, n, seed, t, variant, count):
     settings = make_settings(n=n, replicas=1, seed=seed, t=t, **variant)
     lanes, single = (
-        digest_by(m, settings, range(count), monkeypatch) for m in ("lazy_lanes", "lazy")
+        digest_by(width, settings, range(count), monkeypatch) for width in (engine.LANES[settings.precision], 1)
     )
     assert lanes == single

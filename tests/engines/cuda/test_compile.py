@@ -4,8 +4,10 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 from numpy.lib.recfunctions import repack_fields
+from scipy.sparse.csgraph import connected_components
 from support.host_cuda import toolchain
 
 from gpusync import models
@@ -20,15 +22,17 @@ pytestmark = pytest.mark.usefixtures("compilers")
 
 def may_fuse(ptx):
     """The assembler may fuse any add or multiply that names no rounding mode."""
-    return re.findall(r"\b(?:fma|mad)\.[\w.]*f(?:32|64)|\b(?:add|sub|mul)\.f64", ptx)
+    return re.findall(
+        r"\b(?:fma|mad)\.[\w.]*f(?:32|64)|\b(?:add|sub|mul)(?:\.ftz)?\.f(?:32|64)", ptx
+    )
 
 
 @pytest.mark.parametrize(
     "architecture", [80, *(pytest.param(sm, marks=pytest.mark.slow) for sm in (75, 90, 120))]
 )
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "lazy single"])
 def test_no_spills_and_no_fused_arithmetic(name, architecture):
-    source = sources.source_of(name)
+    source = sources.source_of(*name.split())
     assert "#include" not in source
     compiled = toolchain.for_device(source, sources.OPTIONS, architecture)
     assert "0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads" in compiled.log
@@ -37,6 +41,36 @@ def test_no_spills_and_no_fused_arithmetic(name, architecture):
     assert "warning" not in compiled.log
     assert not may_fuse(compiled.ptx)
     assert ".approx" not in compiled.ptx
+    assert set(re.findall(r"\b(?:div|rcp)\.(\w+)[.\w]*\.f\d\d", compiled.ptx)) <= {"rn"}
+
+
+def loop_of_steps(ptx):
+    """The innermost loop around a step, which is the only code that reverses a draw's bytes."""
+    blocks = re.findall(r".*?(?:\b(?:bra|ret)\b[^\n]*|\n(?=\$\w+:))", ptx, re.S)
+    blocks = [block for block in blocks if block.strip()]
+    places = {label: i for i, one in enumerate(blocks) for label in re.findall(r"(\$\w+):", one)}
+    jumps = np.zeros((len(blocks) + 1, len(blocks) + 1), bool)
+    for place, block in enumerate(blocks):
+        jumps[place, [places[to] for to in re.findall(r"\bbra\S*\s+(\$\w+)", block)]] = True
+        jumps[place, place + 1] |= not re.search(r"^\s*(bra|ret)\b", block, re.M)
+    steps = [place for place, block in enumerate(blocks) if "prmt" in block]
+    loop = []
+    while True:  # each round cuts the ways into one enclosing loop
+        _, parts = connected_components(jumps, connection="strong")
+        inside = parts == parts[steps[0]]
+        if not inside[steps].all():
+            return "".join(loop)
+        loop = [blocks[place] for place in np.flatnonzero(inside)]
+        jumps[:, inside & jumps[~inside].any(axis=0)] = False
+
+
+def test_a_step_in_single_precision_has_no_double_instruction():
+    single, double = (
+        loop_of_steps(toolchain.for_device(sources.source_of("lazy", one), sources.OPTIONS, 80).ptx)
+        for one in ("single", "double")
+    )
+    assert single.count("div.rn.ftz.f32") == double.count("div.rn.f64") >= 4
+    assert ".f64" not in single
 
 
 def test_the_check_sees_fusing_when_it_is_allowed():

@@ -23,6 +23,13 @@ def test_batches_fill_the_device_whatever_the_chunk_size(stand_in, out, chunk, m
     assert_true_to_seed(out, {40: 1024})
 
 
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_a_batch_is_one_wave_of_what_the_registers_allow(stand_in, precision):
+    stand_in.multiprocessors, stand_in.threads_each = 46, 2048
+    settings = make_settings(n=200, replicas=1, record="t", precision=precision)
+    assert cuda_engine().batch_size(settings, 200, 8) == 46 * 640
+
+
 def test_batches_follow_free_device_memory(stand_in):
     settings = make_settings(n=100_000, replicas=1)
     stand_in.reported_memory = 2**21
@@ -117,7 +124,7 @@ def finish_at_once(launch, struct, arrays):
     """In place of a kernel, where only the memory matters."""
     offset = arguments.layout().fields["cursors"][1]
     cursors = np.frombuffer(arrays[offset], np.int64).reshape(len(CURSOR_FIELDS), -1)
-    cursors[CURSOR_FIELDS.index("snapshot")] = 10**4
+    cursors[CURSOR_FIELDS.index("is_done")] = 1
 
 
 def test_a_tight_device_never_runs_out_and_keeps_nothing(stand_in, monkeypatch):

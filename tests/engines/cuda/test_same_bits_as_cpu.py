@@ -13,7 +13,7 @@ from support.runs import (
     job_of,
     run,
 )
-from support.strategies import clock_options, grids, kernel_options, seeds, times
+from support.strategies import clock_options, grids, kernel_options, offsets, seeds, times
 
 from gpusync.engines.cuda import engine
 from gpusync.request.settings import make_settings
@@ -40,8 +40,8 @@ def test_variants(kernel, variant):
     assert_cuda_equals_cpu(150, 2, seed=2**63 - 1, **KERNELS[kernel], **variant)
 
 
-# 6138 is the largest N in shared memory. A strong coupling keeps the firings few.
-@pytest.mark.parametrize("n", [6138, 6139])
+# 6136 is the largest N in shared memory. A strong coupling keeps the firings few.
+@pytest.mark.parametrize("n", [6136, 6137])
 @pytest.mark.slow
 def test_voltages_in_shared_and_in_global_memory(n):
     options = {"method": "voltage", "coupling": 2000, "record_voltages": True}
@@ -96,3 +96,51 @@ def test_snapshots_by_time(n, replicas, seed, t, options, more):
 def test_peskin_over_many_periods(leak):
     options = {"model": "peskin", "coupling": 0.01, "window": "fixed", "record_voltages": True}
     assert_cuda_equals_cpu(30, 5, t="0,100,2000", leak=leak, **options)
+
+
+def everything_of(options):
+    model = options.get("model", "scrambler")
+    return {"scrambler": "+jump,second,firings", "peskin": "+second,firings"}.get(
+        model, "+jump,second"
+    )
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_every_array_over_many_launches(kernel, monkeypatch):
+    monkeypatch.setattr(engine, "FIRST_BUDGET", 50)
+    monkeypatch.setattr(engine, "MAX_BUDGET", 50)
+    job = job_of(kernel, "0,0.2,0.3")
+    assert_cuda_equals_cpu(150, 3, record=everything_of(job), **job)
+
+
+@settings(max_examples=15)
+@given(st.integers(2, 200), seeds, times, clock_options)
+def test_every_array_by_time(n, seed, t, options):
+    assert_cuda_equals_cpu(n, 3, seed=seed, t=t, record=everything_of(options), **options)
+
+
+@settings(max_examples=15)
+@given(st.integers(2, 200), seeds, offsets, kernel_options, st.sampled_from([None, 2]))
+def test_snapshots_from_the_jump(n, seed, offset, options, pool):
+    job = {"from_jump": offset, "record": everything_of(options), "pool": pool, **options}
+    ticks = assert_cuda_equals_cpu(n, 3, seed=seed, **job)
+    assert sum(ticks) == 3 * (n - 1)
+
+
+# The host build flushes subnormal singles to zero, as CuPy's does, and the CPU back end does not.
+SUBNORMAL = [{"leak": leak} for leak in (1e-30, 1e-36, -1e-40)]
+EXTREME = [{"coupling": 1e308}, {"coupling": 0.01}, {"leak": -1e6}, {"leak": 1 - 2**-53}]
+
+
+@pytest.mark.parametrize("variant", [*VARIANTS.values(), *SUBNORMAL, *EXTREME], ids=str)
+def test_single_precision(variant):
+    assert_cuda_equals_cpu(150, 19, precision="single", **variant)
+    assert_cuda_equals_cpu(150, 3, precision="single", t="0,1e-40,0.1:9:0.7", **variant)
+
+
+@pytest.mark.slow
+def test_single_precision_keeps_its_corrections_between_launches(monkeypatch):
+    assert_cuda_equals_cpu(300_000, 5, precision="single", coupling=30)
+    monkeypatch.setattr(engine, "FIRST_BUDGET", 1)
+    monkeypatch.setattr(engine, "MAX_BUDGET", 3)
+    assert_cuda_equals_cpu(120, 20, precision="single", coupling=8)

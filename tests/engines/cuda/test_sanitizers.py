@@ -2,7 +2,7 @@
 
 import pytest
 from support.engines import assert_cuda_equals_cpu
-from support.runs import ONE_A_THREAD, job_of
+from support.runs import BY_P, KERNELS, ONE_A_THREAD, job_of
 
 from gpusync.engines.cuda import engine, geometry, sources
 from gpusync.errors import BackendError
@@ -26,6 +26,8 @@ def test_thread_kernels_stay_in_bounds(stand_in, kernel):
     for n in 2, 17, 34, 5000:
         assert_cuda_equals_cpu(n, 35, **job_of(kernel, "0,0.5,0.9,1"))
     assert_cuda_equals_cpu(40, 35, first=3, pool=8, record="counts", **job_of(kernel, "0,0.5,1"))
+    if kernel in BY_P:
+        assert_cuda_equals_cpu(40, 35, from_jump="-1,0,1", record="+second", **KERNELS[kernel])
 
 
 def test_threads_add_into_a_block_without_a_race(stand_in):

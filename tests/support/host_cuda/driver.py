@@ -43,6 +43,7 @@ class StandIn:
 
     def reset(self, devices):
         self.devices, self.multiprocessors, self.threads_each = devices, 2, 256
+        self.single_over_double = 2
         self.memory, self.reported_memory = 2**30, None
         self.opened, self.held_by_others, self.failed_allocations = set(), set(), 0
         self.before_download = lambda: None
@@ -92,12 +93,11 @@ class StandIn:
             "major": ARCHITECTURES[device] // 10,
             "minor": ARCHITECTURES[device] % 10,
             "multiProcessorCount": self.multiprocessors,
-            "maxThreadsPerMultiProcessor": self.threads_each,
         }
 
     def deviceGetAttribute(self, attribute, device):
         major, minor = divmod(ARCHITECTURES[device], 10)
-        return {75: major, 76: minor}.get(attribute, 0)
+        return {75: major, 76: minor, 87: self.single_over_double}.get(attribute, 0)
 
     def driverGetVersion(self):
         return 13000
@@ -176,6 +176,10 @@ class StandIn:
 
     def funcGetAttribute(self, attribute, function):
         return self.launcher.attribute(attribute)
+
+    def occupancyMaxActiveBlocksPerMultiprocessor(self, function, block, shared_bytes):
+        assert self.modules[function] == self._open(), "the kernel belongs to another device"
+        return min(self.threads_each, self.launcher.threads_that_registers_allow()) // block
 
     def launchKernel(self, function, *geometry_and_arguments):
         assert self.modules[function] == self._open(), "the kernel belongs to another device"

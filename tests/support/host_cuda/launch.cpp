@@ -41,6 +41,13 @@ static Arguments read_arguments() {
     return arguments;
 }
 
+// As CuPy's -ftz=true does. The processor's switch also flushes doubles, which a GPU never does.
+static void flush_subnormal_floats() {
+#ifdef __SSE__
+    if (sizeof(REAL) == 4) __builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | 0x8040);
+#endif
+}
+
 static void launch() {
     const unsigned blocks = read_number(), threads = blockDim.x = read_number();
     const size_t shared_bytes = read_number();
@@ -52,6 +59,7 @@ static void launch() {
     for (unsigned thread = 0; thread < threads; ++thread) {
         running.emplace_back([&, thread] {
             threadIdx.x = thread;
+            flush_subnormal_floats();
             for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x) {
                 if (thread == 0) std::memset(shared_arrays, 0xA5, shared_bytes);
                 meet_at(BLOCK_START);

@@ -32,7 +32,7 @@ class Launcher:
         self.run = self._run_on_host  # takes the launch, the struct, and its arrays by offset
 
     def watched(self, real_module):
-        """CuPy's RawModule. The driver sees only bytes, so this notes the source and the arguments."""
+        """CuPy's RawModule. The driver sees only bytes, so this notes source and arguments."""
         call, launcher = self._call, self
 
         class Kernel:
@@ -43,6 +43,11 @@ class Launcher:
             def shared_size_bytes(self):
                 call.module = self.module
                 return self.real.shared_size_bytes
+
+            @property
+            def kernel(self):
+                call.module = self.module
+                return self.real.kernel
 
             def __call__(self, grid, block, arguments, **options):
                 call.module, call.arguments = self.module, arguments
@@ -67,6 +72,10 @@ class Launcher:
     def attribute(self, attribute):
         assert attribute == _SHARED_SIZE_BYTES
         return self._compiled().number("bytes smem")
+
+    def threads_that_registers_allow(self):
+        """A multiprocessor has 65,536, and hands them out eight at a time."""
+        return 2**16 // (-(-self._compiled().number("registers") // 8) * 8)
 
     def launch(self, device, grid, y, z, block, block_y, block_z, shared, stream, pointers, extra):
         compiled, arguments = self._compiled(), self._call.arguments

@@ -1,0 +1,28 @@
+"""Snapshots around each replica's jump take two passes: one to find it, and one to record."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from gpusync.engines.interface import Fetch, Tick
+from gpusync.engines.records import Records
+from gpusync.request.settings import Settings
+
+# An engine's `compute`, given also the arrays that its output starts with.
+Pass = Callable[[Settings, int, range, Tick, Records], Fetch]
+
+
+def compute(one_pass: Pass, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
+    if settings.axis != "offset":
+        return one_pass(settings, n, replicas, tick, {})
+    total = 0
+
+    def tick_half(merges: int) -> None:
+        nonlocal total
+        total += merges
+        tick(total // 2 - (total - merges) // 2)
+
+    search = replace(
+        settings, axis="p", grid=(0.0,), record=("jump",), pool=None, record_voltages=False
+    )
+    jumps = one_pass(search, n, replicas, tick_half, {})()
+    return one_pass(settings, n, replicas, tick_half, jumps)
