@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpusync.analysis.one_size import Run
-from gpusync.analysis.tally import Tally
+from gpusync.analysis.statistics import Tally
+from gpusync.analysis.study import Run
 from gpusync.theory import validity
 
 FEW_REPLICAS = "few-replicas"
@@ -45,16 +45,19 @@ def few_carry_moment(run: Run, k: int) -> NDArray[np.bool_]:
             np.log(run.theory.moment(2 * k + j, run.exact_p)) for j in (-1, 0, 1)
         )
         # M_2k sets the variance of M_k. It rests on clusters of size about √(above/below).
-        clusters = np.log(float(run.n) * run.replicas) + middle - k * (above - below)
+        clusters = (
+            np.log(float(run.n) * run.sample("moment").replicas) + middle - k * (above - below)
+        )
     rare = large_enough(run, k) & ~(clusters >= np.log(LEAST_CARRIERS)) & (run.merges > 0)
     rare &= ~np.isnan(middle)  # no theory
-    return rare | few_carry(run.moments("moment"))[:, list(run.label("k")).index(k)]
+    return rare | few_carry(run.tally("moment"))[:, run.orders.index(k)]
 
 
 def of_few(run: Run, array: str) -> tuple[str, ...]:
     """The cautions that hold for all numbers from that array."""
-    few_blocks = array == "counts" and run.is_pooled and run.moments(array).count < LEAST_REPLICAS
-    return (FEW_REPLICAS,) * (run.replicas < LEAST_REPLICAS) + (FEW_BLOCKS,) * few_blocks
+    sample = run.sample(array)
+    few_blocks = sample.is_pooled and sample.tally.count < LEAST_REPLICAS
+    return (FEW_REPLICAS,) * (sample.replicas < LEAST_REPLICAS) + (FEW_BLOCKS,) * few_blocks
 
 
 def label(run: Run, array: str, sparse: ArrayLike, large: ArrayLike) -> NDArray[Any]:

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusync.analysis.jackknife import Resampled
-from gpusync.analysis.one_size import Run
-from gpusync.analysis.running_moments import Array
+from gpusync.analysis.statistics import Array, Resampled
+from gpusync.analysis.study import Run
 
 _NEWTON_STEPS = 60
 
@@ -26,7 +25,7 @@ class LogSize(NamedTuple):
 
 
 def log_size(run: Run) -> LogSize:
-    densities = run.resampled_mean("counts").apply(lambda rows: rows / run.n)
+    densities = run.sample("counts").resampled_mean.apply(lambda rows: rows / run.n)
     low, high = run.s_min.astype(np.float64), run.s_max.astype(np.float64)
 
     def evenly(density: Array) -> Terms:

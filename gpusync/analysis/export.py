@@ -1,65 +1,88 @@
 """A whole analysis as flat records, for JSON and CSV."""
 
+import csv
+import io
 import json
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
 
-from gpusync.analysis import cautions, critical, fitting
-from gpusync.analysis.formatting import as_csv, finite_or_none
-from gpusync.analysis.study import Study
-from gpusync.analysis.summary import QUANTITIES, left_out, summarize
-from gpusync.analysis.synchrony import synchronized, synchrony_time
+from gpusync.analysis import cautions, fitting, jumps, synchrony
+from gpusync.analysis.fits import exponents
+from gpusync.analysis.study import Study, attrs_of
+from gpusync.analysis.summary import QUANTITIES, left_out, offered, summarize
 
 Record = dict[str, Any]
 
-MEANINGS = cautions.MEANINGS | fitting.MEANINGS | critical.MEANINGS
+MEANINGS = cautions.MEANINGS | fitting.MEANINGS
+# New columns go last, so that a program which counts them keeps working.
 _COLUMNS = (
     *("quantity", "n", "replicas", "p", "merges", "k", "s_min", "s_max"),
     *("value", "error", "theory", "caution", "percent", "t_min", "t_max"),
     *("drift", "drift_error", "expected", "quality", "scatter", "points"),
     *("window_variable", "window_low", "window_high", "fitted_at", "rule"),
-    *("time", "low", "high"),
+    *("time", "low", "high", "offset"),
 )
 
 
-def as_json(study: Study, max_theory_size: int) -> str:
-    sections = _sections(study, max_theory_size)
+def notes_of(studies: list[Study], by: str | None) -> list[str]:
+    return [study.marked(note, by) for study in studies for note in study.notes + left_out(study)]
+
+
+def as_json(studies: list[Study], by: str | None, max_theory_size: int) -> str:
     document = {
-        **study.attrs,
-        "notes": study.notes + left_out(study),
+        **attrs_of(studies, by),
+        **({"by": by} if by else {}),
+        "notes": notes_of(studies, by),
         "cautions": MEANINGS,
-        **{name: list(map(finite_or_none, rows)) for name, rows in sections.items()},
+        **_sections(studies, by, max_theory_size),
     }
     return json.dumps(document, allow_nan=False) + "\n"
 
 
-def as_table(study: Study, max_theory_size: int) -> str:
-    sections = _sections(study, max_theory_size)
-    return as_csv((row for rows in sections.values() for row in rows), _COLUMNS)
+def as_csv(studies: list[Study], by: str | None, max_theory_size: int) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, [*_COLUMNS, by] if by else _COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    for records in _sections(studies, by, max_theory_size).values():
+        writer.writerows(records)
+    return text.getvalue()
 
 
-def _sections(study: Study, max_theory_size: int) -> Mapping[str, list[Record]]:
-    fits = critical.exponents(study).rename(exponent="quantity").to_dataframe().reset_index()
-    summary = summarize(study, max_theory_size=max_theory_size)
-    observables = [
-        row
-        for name in QUANTITIES
-        if name in summary
-        for row in _records(summary, name, name)
-        if row.get("merges", 0) >= 0 and row.get("s_max") != 0
-    ]
-    synchrony: list[Record] = []
-    if synchronized(study):
-        times = synchrony_time(study)
-        for name in ("t_mean", "t_std", "percentile", "density"):
-            synchrony += _records(times, name, f"synchrony_{name}")
-    return {
-        "observables": observables,
-        "synchrony": synchrony,
-        "exponents": fits.to_dict("records"),
+def _sections(studies: list[Study], by: str | None, theory_size: int) -> dict[str, list[Record]]:
+    sections: dict[str, list[Record]] = {
+        name: [] for name in ("observables", "synchrony", "jumps", "exponents")
     }
+    for study in studies:
+        parameter = {by: study.model.values[by]} if by else {}
+        for section, record in _records_of(study, theory_size):
+            sections[section].append(_finite_or_none(record) | parameter)
+    return sections
+
+
+def _records_of(study: Study, theory_size: int) -> Iterator[tuple[str, Record]]:
+    if offered(study):
+        summary = summarize(study, max_theory_size=theory_size)
+        grids = {run.n: set(run.grid) for run in study.runs}
+        for name in (name for name in offered(study) if name in summary):
+            sizes = {run.n for run in study.having(QUANTITIES[name].array)}
+            for row in _records(summary, name, name):
+                n = row["n"]
+                if n in sizes and row[study.axis] in grids[n] and row.get("s_max") != 0:
+                    yield "observables", row
+    if synchrony.synchronized(study):
+        times = synchrony.synchrony_time(study)
+        for name in ("t_mean", "t_std", "percentile", "density"):
+            yield from (("synchrony", row) for row in _records(times, name, f"synchrony_{name}"))
+    if jumps.jumping(study):
+        found = jumps.largest_jump(study)
+        for name in jumps.MEANINGS:
+            quantity = "jump_size" if name == "jump" else f"jump_{name}"  # `jump` is its exponent
+            yield from (("jumps", row) for row in _records(found, name, quantity))
+    fits = exponents(study).rename(exponent="quantity").to_dataframe().reset_index()
+    yield from (("exponents", row) for row in fits.to_dict("records"))
 
 
 def _records(results: xr.Dataset, name: str, quantity: str) -> Iterator[Record]:
@@ -69,3 +92,10 @@ def _records(results: xr.Dataset, name: str, quantity: str) -> Iterator[Record]:
     frame = frame.rename(columns=fields | {"s": "s_min"})
     for row in frame[[column for column in _COLUMNS if column in frame]].to_dict("records"):
         yield {"quantity": quantity, **row}
+
+
+def _finite_or_none(record: Record) -> Record:
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in record.items()
+    }

@@ -1,18 +1,18 @@
 """What all the fits share: the window, the error, and how far the value moves with the window."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusync.analysis import cautions
-from gpusync.analysis.jackknife import Resampled
-from gpusync.analysis.one_size import Run
-from gpusync.analysis.running_moments import Array
-from gpusync.analysis.tally import Tally
+from gpusync.analysis.statistics import Array, Resampled, Tally, join_independent
+from gpusync.analysis.study import Run
+from gpusync.errors import InputError
+from gpusync.models.identity import ROUNDING, is_close
 from gpusync.theory.blas import one_thread
 
 Mask = NDArray[np.bool_]
@@ -24,6 +24,9 @@ Solver = Callable[[Mask, Array, Array], tuple[Array, Array, int]]
 WINDOW_DEPENDENT = "window-dependent"
 NOT_ASYMPTOTIC = "not-asymptotic"
 POOR_FIT = "poor-fit"
+SLOW_LIMIT = "slow-limit"
+NO_FIT = "no-fit"
+GIVEN = "the one given"
 SIGNIFICANT = 3.0
 WORST_QUALITY = 3.0
 
@@ -31,6 +34,8 @@ MEANINGS = {
     WINDOW_DEPENDENT: "a narrower window moves the value by more than noise would",
     NOT_ASYMPTOTIC: "the same fit to the exact infinite-N curve misses the exponent too",
     POOR_FIT: f"χ² per degree of freedom is above {WORST_QUALITY:g}",
+    SLOW_LIMIT: "from κ = 1 up, the slope falls to its limit so slowly that no run reaches it",
+    NO_FIT: "these data cannot give the exponent; its rule says why",
 }
 
 
@@ -40,8 +45,9 @@ class UnfittableError(Exception):
 
 @dataclass(frozen=True)
 class Request:
-    """The caller's choices. None leaves one to the fit's own rule."""
+    """The data and the caller's choices. None leaves one to the fit's own rule."""
 
+    runs: list[Run]  # those with enough replicas of the array that the fit needs
     window: Window | None
     p: float | None
     corrections: bool
@@ -66,10 +72,55 @@ class Problem:
     where: str
     solve: Solver
     across: Array | None = None  # a collapse's other variable, which the drift also narrows
+    cautions: tuple[str, ...] = ()  # that hold whatever the data are
 
 
 def within(values: Array, window: Window) -> Mask:
-    return (values >= window[0]) & (values <= window[1])
+    """An end point that NumPy has left a rounding error off is inside."""
+    low, high = window
+    return (values >= low - ROUNDING * abs(low)) & (values <= high + ROUNDING * abs(high))
+
+
+def snapshot(grid: Array, value: float, name: str = "p") -> int:
+    index = int(np.abs(grid - value).argmin())
+    if not (is_close(grid[index], value) or abs(grid[index] - value) <= ROUNDING):
+        raise InputError(
+            f"There is no snapshot at {name} = {value:g}. The nearest is {grid[index]:g}."
+        )
+    return index
+
+
+class Point(NamedTuple):
+    """What one N gives to a fit over N."""
+
+    value: Resampled
+    noise: Array
+    sparse: Mask
+
+
+def require_several(runs: list[Run]) -> None:
+    if len(runs) < 2:
+        raise UnfittableError("a single N cannot give a fit over N. Add more values of N.")
+
+
+def over_n(runs: list[Run], points: Sequence[Point], window: Window | None, what: str) -> Problem:
+    """A straight line against ln N, through every N unless the window is given."""
+    require_several(runs)
+    n = np.array([run.n for run in runs], dtype=np.float64)
+    return Problem(
+        runs=runs,
+        logs=join_independent([point.value[None] for point in points]),
+        noise=np.array([point.noise for point in points]),
+        exact=np.full(n.size, np.nan),
+        sparse=np.array([point.sparse for point in points]),
+        large=np.ones(n.size, dtype=bool),
+        variable="N",
+        position=n,
+        inside=within(n, window or (0, np.inf)),
+        rule=GIVEN if window else "every N",
+        where=what,
+        solve=linear_solver(np.array([np.log(n), np.ones_like(n)])),
+    )
 
 
 def corrected(rule: str, terms: Iterable[str]) -> str:
@@ -115,6 +166,7 @@ def fit(problem: Problem, array: str, predicted: float) -> dict[str, Any]:
         WINDOW_DEPENDENT: any(move > SIGNIFICANT * noise for move, noise in moves),
         NOT_ASYMPTOTIC: abs(expected - predicted) > error,
         POOR_FIT: quality > WORST_QUALITY,
+        **dict.fromkeys(problem.cautions, True),
     }
     return {
         "value": float(estimate.value),

@@ -1,9 +1,7 @@
 """Numbers and tables as plain text."""
 
-import csv
-import io
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 
@@ -11,11 +9,28 @@ def with_error(value: float, error: float) -> str:
     """1.38631(11): the brackets hold the error in the last two digits."""
     if not (math.isfinite(value) and 0 < error < math.inf):
         return number(value)
-    last = int(f"{error:.1e}".split("e")[1]) - 1
+    last = _last_place(error)
     leading = math.floor(math.log10(max(abs(value), error)))
     power = 0 if leading >= -4 and last <= 0 else max(leading, last + 1)
     text = f"{value / 10.0**power:.{power - last}f}({round(error / 10.0**last)})"
     return f"{text}e{power}" if power else text
+
+
+def plus_minus(value: float, error: float) -> str:
+    """1.38631 ± 0.00011, rounded in the same way."""
+    text = to_place_of(value, error)
+    return f"{text} ± {to_place_of(error, error)}" if math.isfinite(error) else text
+
+
+def to_place_of(value: float, error: float) -> str:
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return number(value)
+    return f"{value:.{max(0, -_last_place(error))}f}"
+
+
+def _last_place(error: float) -> int:
+    """The power of ten of the error's second digit."""
+    return int(f"{error:.1e}".split("e")[1]) - 1
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -34,18 +49,3 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     """Columns that are never cut or wrapped, whatever the terminal's width."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def finite_or_none(row: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: None if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in row.items()
-    }
-
-
-def as_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, columns, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(map(finite_or_none, rows))
-    return text.getvalue()

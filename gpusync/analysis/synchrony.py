@@ -1,88 +1,116 @@
-"""The distribution of the time to full synchrony."""
+"""The time to full synchrony: its distribution, and how its mean grows with N."""
+
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from gpusync.analysis import cautions, tally
-from gpusync.analysis.one_size import Run
-from gpusync.analysis.running_moments import Array
-from gpusync.analysis.study import Data, Study, as_study
-from gpusync.errors import InputError
+from gpusync.analysis import cautions
+from gpusync.analysis.fitting import SLOW_LIMIT, Point, Problem, Request, UnfittableError, over_n
+from gpusync.analysis.statistics import Array
+from gpusync.analysis.study import Data, NotRecordedError, Run, Study, along, stacked, studies_of
+from gpusync.analysis.summary import Estimate, variables_of
 from gpusync.theory.checks import usual_errstate, whole_number
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
+_MEND = "Record t, with p = 1 in the grid."
+
 
 def synchronized(study: Study) -> list[Run]:
-    if "t" not in study.arrays:
-        return []
-    return [run for run in study.runs if run.merges.max() == run.n - 1]
+    return [run for run in study.having("t") if run.merges.max() == run.n - 1]
 
 
 @usual_errstate
-def synchrony_time(data: Data, *, bins: int = 40) -> xr.Dataset:
-    """The ``t_mean``, ``t_std``, ``percentile`` and ``density`` of the last merge's time, by ``n``.
+def synchrony_time(data: Data, *, bins: int = 40, by: str | None = None) -> xr.Dataset:
+    """Describe the time of the last merge, at which all oscillators are one cluster.
 
-    Each has an ``_error``. No theory of this distribution is known.
+    Parameters
+    ----------
+    data
+        As for ``summarize``. It needs ``t``, and p = 1 in the grid.
+    bins
+        The number of equal bins in the histogram.
+    by
+        A parameter in which the runs may differ. It becomes a dimension of the result.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``n``: ``t_mean``, ``t_std``, five values of ``percentile``, and ``density``, a
+        histogram over ``t`` whose area is 1. Each comes with ``_error`` and ``_caution``. Times are
+        in periods of a free oscillator without leak. For the mean's slope against ln N, use
+        ``fit_exponent(data, "synchrony_slope")``.
     """
-    study = as_study(data)
+    studies = [study for study in studies_of(data, by) if synchronized(study)]
     bins = whole_number(bins, "bins", 1)
-    runs = synchronized(study)
-    if not runs:
-        raise InputError(
-            "These data hold no time of full synchrony. Record t, with p = 1 in the grid."
-        )
-    times = [_last_times(run) for run in runs]
-    edges = np.histogram_bin_edges(np.concatenate(times), bins)
-    result = xr.concat([_describe(*pair, edges) for pair in zip(runs, times, strict=True)], "n")
-    return result.assign_coords(
-        n=[run.n for run in runs],
-        replicas=("n", [run.replicas for run in runs]),
+    if not studies:
+        raise NotRecordedError(f"These data hold no time of full synchrony. {_MEND}")
+    times = {run: _last_times(run) for study in studies for run in synchronized(study)}
+    edges = np.histogram_bin_edges(np.concatenate(list(times.values())), bins)
+
+    def of_study(study: Study) -> xr.Dataset:
+        runs = synchronized(study)
+        parts = [_describe(run, times[run], edges) for run in runs]
+        return stacked(parts, "n", [run.n for run in runs]).assign_attrs(study.attrs)
+
+    return along(by, studies, of_study).assign_coords(
         percent=np.rint(100 * LEVELS).astype(int),
         t=(edges[:-1] + edges[1:]) / 2,
         t_min=("t", edges[:-1]),
         t_max=("t", edges[1:]),
-    ).assign_attrs(study.attrs)
+    )
+
+
+def slope(study: Study, request: Request) -> Problem:
+    """⟨T⟩ = slope · ln N + constant."""
+    runs, points = [run for run in request.runs if run in synchronized(study)], []
+    if not runs:
+        raise UnfittableError(f"the data hold no time of full synchrony. {_MEND}")
+    for run in runs:
+        t, last = run.tally("t"), run.merges.argmax()
+        mean = run.sample("t").resampled_mean[last]
+        points.append(Point(mean, t.mean_error[last], cautions.few_carry(t)[last]))
+    has_law = np.isfinite(study.theory.exponents()["synchrony_slope"])
+    is_slow = has_law and study.model.values["coupling"] >= 1
+    problem = over_n(runs, points, request.window, "p = 1")
+    return replace(problem, cautions=(SLOW_LIMIT,) if is_slow else ())
 
 
 def _last_times(run: Run, *, once: bool = False) -> Array:
     last = run.merges.argmax()
-    return np.concatenate([block[:, last].copy() for block in run.blocks("t", once=once)])
+    return np.concatenate([block[:, last].copy() for block in run.sample("t").blocks(once=once)])
 
 
 def _describe(run: Run, times: Array, edges: Array) -> xr.Dataset:
-    values, distinct = tally.of_replicas([times]), times
-    if run.repeats:
-        distinct = _last_times(run, once=True)
-        values = tally.with_repeats(values, tally.of_replicas([distinct]), run.repeats.inflation)
-    count, inflation = distinct.size, run.repeats.inflation if run.repeats else 1.0
-    counts, widths = np.histogram(distinct, edges)[0], np.diff(edges)
-    share, degrees = counts / count, count - 1 if count > 1 else np.nan
+    def estimate(value: Array, error: Array, sparse: np.ndarray) -> Estimate:
+        return Estimate(value, error, None, cautions.label(run, "t", sparse, True))
+
+    selection, t, last = run.sample("t").selection, run.tally("t"), run.merges.argmax()
+    distinct = _last_times(run, once=True) if selection.has_repeats else times
+    count, inflation, sparse = distinct.size, selection.inflation, cautions.few_carry(t)[last]
+
     # A quantile's rank is binomial. Take the slope across two of its deviations either way.
     spread = 2 * np.sqrt(LEVELS * (1 - LEVELS) / count)
     lower, upper = LEVELS - spread, LEVELS + spread
     low, high = np.quantile(distinct, np.clip([lower, upper], 0, 1))
-    rare = np.minimum(LEVELS, 1 - LEVELS) * count < cautions.LEAST_CARRIERS
-    caution = cautions.label(run, "t", [cautions.few_carry(values)], True)[0]
+    percentile = estimate(
+        np.quantile(times, LEVELS),
+        np.where((lower > 0) & (upper < 1), inflation * (high - low) / 4, np.nan),
+        np.minimum(LEVELS, 1 - LEVELS) * count < cautions.LEAST_CARRIERS,
+    )
+
+    counts, widths = np.histogram(distinct, edges)[0], np.diff(edges)
+    share, degrees = counts / count, count - 1 if count > 1 else np.nan
+    density = estimate(
+        np.histogram(times, edges)[0] / times.size / widths,
+        inflation * np.sqrt(share * (1 - share) / degrees) / widths,
+        counts < cautions.LEAST_CARRIERS,
+    )
     return xr.Dataset(
-        {
-            "t_mean": values.mean,
-            "t_mean_error": values.mean_error,
-            "t_mean_caution": np.array(caution, dtype=object),
-            "t_std": values.std,
-            "t_std_error": values.std_error,
-            "t_std_caution": np.array(caution, dtype=object),
-            "percentile": ("percent", np.quantile(times, LEVELS)),
-            "percentile_error": (
-                "percent",
-                np.where((lower > 0) & (upper < 1), inflation * (high - low) / 4, np.nan),
-            ),
-            "percentile_caution": ("percent", cautions.label(run, "t", rare, True)),
-            "density": ("t", np.histogram(times, edges)[0] / times.size / widths),
-            "density_error": ("t", inflation * np.sqrt(share * (1 - share) / degrees) / widths),
-            "density_caution": (
-                "t",
-                cautions.label(run, "t", counts < cautions.LEAST_CARRIERS, True),
-            ),
-        }
+        variables_of("t_mean", estimate(t.mean[last], t.mean_error[last], sparse))
+        | variables_of("t_std", estimate(t.std[last], t.std_error[last], sparse))
+        | variables_of("percentile", percentile, ("percent",))
+        | variables_of("density", density, ("t",)),
+        {"replicas": count},
     )

@@ -6,10 +6,13 @@ from typing import Annotated
 from typer import Option
 
 from gpusync.cli.options import Quiet, Stores
+from gpusync.cli.studies import By, open_studies
+from gpusync.errors import InputError
 
 
 def analyze(
     stores: Stores,
+    by: By = None,
     full: Annotated[bool, Option("--full", help="Print tables with every snapshot.")] = False,
     json: Annotated[bool, Option("--json", help="Print every result as JSON.")] = False,
     csv: Annotated[bool, Option("--csv", help="Print every result as CSV.")] = False,
@@ -18,9 +21,12 @@ def analyze(
     ] = "1000",
     quiet: Quiet = False,
 ) -> None:
-    """Print averages and exponents with their errors, beside the theory. Pools several stores."""
-    from gpusync.cli import studies
-    from gpusync.errors import InputError
+    """Print averages and exponents with their errors, beside the theory.
+
+    Several stores of the same model and parameters are combined.
+    """
+    from gpusync.analysis import export
+    from gpusync.cli.analysis_tables import overview
     from gpusync.request.parsing import parse_integer
     from gpusync.running.progress import reporting
     from gpusync.theory.rate_equation import LARGEST_SIZE
@@ -29,14 +35,10 @@ def analyze(
         raise InputError("--full, --json and --csv are formats for the same results. Choose one.")
     largest = parse_integer(max_theory_size, "--max-theory-size", 0, LARGEST_SIZE)
     with reporting(not quiet):
-        study = studies.pooled(studies.distinct_paths(stores))
-        from gpusync.analysis import export
-        from gpusync.analysis.summary import left_out
-        from gpusync.cli import analysis_tables
-
+        studies = open_studies(stores, by)
         if json or csv:
-            sys.stderr.writelines(f"{note}\n" for note in study.notes + left_out(study))
-            text = (export.as_json if json else export.as_table)(study, largest)
+            sys.stderr.writelines(f"{note}\n" for note in export.notes_of(studies, by))
+            text = (export.as_json if json else export.as_csv)(studies, by, largest)
         else:
-            text = analysis_tables.overview(study, full=full)
+            text = overview(studies, by, full=full)
     sys.stdout.write(text)

@@ -1,53 +1,41 @@
 """From the stores that a command names to what it analyses."""
 
-from dataclasses import replace
-from importlib import import_module
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
+from typer import Option
 
-from gpusync.analysis.density_table import THEORY_SIZE, DensityTable
-from gpusync.engines.machine import allowed_cpus
-from gpusync.request.paths import as_path
-from gpusync.store import compatibility, manifest
-from gpusync.theory import solution
+from gpusync import models
 
 if TYPE_CHECKING:
     from gpusync.analysis.study import Study
 
-
-def distinct_paths(stores: list[str]) -> list[Path]:
-    paths = [as_path(store, "STORE") for store in stores]
-    return list({path.resolve(): path for path in paths}.values())
-
-
-def pooled(paths: list[Path], *, for_figures: bool = False, at_once: bool = True) -> "Study":
-    """`at_once` begins solving its theory in another process."""
-    stores = {path: manifest.require(path) for path in paths}
-    compatibility.require_alike(stores, but=["seed"])
-    table = _table(list(stores.values()), for_figures)
-    if table and at_once:
-        import_module("scipy.integrate")  # once, and not in the forked solver as well
-        table.start(THEORY_SIZE)
-
-    # Only now, so that the theory is solved while xarray loads.
-    from gpusync.analysis.study import Study
-    from gpusync.store.reader import Ensemble
-
-    study = Study([Ensemble(path) for path in paths], allowed_cpus(), table)
-    if len(paths) > 1:
-        study.notes += compatibility.gaps(stores)
-    return study
+By = Annotated[
+    str | None,
+    Option(metavar="|".join(models.PARAMETERS), help="Compare stores that differ in this."),
+]
 
 
-def _table(stores: list[manifest.Manifest], for_figures: bool) -> DensityTable | None:
-    runs = {n: found.settings_for(n) for found in stores for n in found.extents}
-    settings = next(iter(runs.values()), None)
-    if settings is None or settings.axis != "p" or "counts" not in settings.record:
-        return None
-    every_p = np.array([np.array(settings.merges(n)) / n for n in runs])
-    drawn = int(np.searchsorted(settings.grid, max(settings.model.usual_p))) + 1
-    last_p = every_p[:, :drawn].max() if for_figures else 1.0
-    known = replace(solution.of(settings.model), is_rough=for_figures)
-    return DensityTable(known, every_p, max(runs), allowed_cpus(), last_p)
+def open_studies(
+    stores: Sequence[Any], by: str | None = None, *, for_figures: bool = False
+) -> list["Study"]:
+    """One, or one for each value of that parameter. Their notes say what the stores lack."""
+    from gpusync.analysis.study import studies_of
+    from gpusync.store.reader import gaps_of, open_all
+
+    ensembles = open_all(stores)
+    studies = studies_of(ensembles, by, is_rough=for_figures)
+    for study in studies:
+        own = [one for one in ensembles if models.from_attributes(one.settings) == study.model]
+        study.notes += gaps_of(own)
+    return studies
+
+
+def distinct_paths(stores: list[str]) -> list[Any]:
+    from gpusync.store.reader import open_all
+
+    return [ensemble.path for ensemble in open_all(stores)]
+
+
+def pooled(paths: list[Any], *, for_figures: bool = False) -> "Study":
+    return open_studies(paths, for_figures=for_figures)[0]

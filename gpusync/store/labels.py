@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gpusync.engines import records
+from gpusync.models import origin
 from gpusync.request.settings import Settings
 
 
@@ -21,19 +22,13 @@ def labelled(
     arrays: Mapping[str, Any], settings: Settings, n: int, replicas: list[range], requested: int
 ) -> xr.Dataset:
     fields = records.fields(settings, n)
-    variables = {
+    variables: dict[str, Any] = {
         name: xr.Variable(field.dimensions, arrays[name], {"long_name": field.meaning})
         for name, field in fields.items()
     }
-    numbers, origin = _index(replicas), json.dumps(settings.dataset_attributes(n))
-    # Attributes do not survive xarray's operations, but a label on each replica does.
-    origins = np.broadcast_to(np.array(origin, dtype=object), len(numbers))
-    coordinates: dict[str, Any] = {
-        "replica": numbers,
-        "origin": xr.Variable(("replica",), origins, {"as_in_attrs": origin}, fastpath=True),
-        "origin_replica": ("replica", numbers.to_numpy(np.int32)),
-        **records.coordinates(settings, n),
-    }
+    numbers = _index(replicas)
+    variables |= _origins(settings, n, numbers)
+    coordinates: dict[str, Any] = {"replica": numbers, **records.coordinates(settings, n)}
     if settings.pool:
         blocks = [fields[records.POOLED].rows_of(part) for part in replicas]
         stops = np.repeat([part.stop for part in replicas], list(map(len, blocks)))
@@ -42,6 +37,27 @@ def labelled(
         coordinates["block_replicas"] = ("block", sizes.astype(np.int64))
     attributes = settings.dataset_attributes(n) | {"replicas_requested": requested}
     return xr.Dataset(variables, coordinates, attributes)
+
+
+def _origins(settings: Settings, n: int, numbers: pd.Index) -> dict[str, xr.Variable]:
+    """Whose each replica is. Unlike the attributes, these survive a join.
+
+    They are no coordinates, which would ride on every array and clash between runs. They are
+    numbers, and have the snapshots' dimension, so that what can be done to `t` can be done to them.
+    """
+
+    def variable(values: np.ndarray, step: int, **attributes: str) -> xr.Variable:
+        # Repeating takes no memory. The view can be written to, as `dataset *= 2` will do.
+        shape = len(numbers), len(settings.grid)
+        repeated = np.lib.stride_tricks.as_strided(values, shape, (step, 0))
+        return xr.Variable(("replica", settings.axis), repeated, attributes)
+
+    run = settings.dataset_attributes(n)
+    code, indices = np.array([origin.remember(run)], np.float64), np.array(numbers, np.int32)
+    return {
+        "origin": variable(code, 0, long_name="the replica's run", settings=json.dumps(run)),
+        "origin_replica": variable(indices, indices.itemsize, long_name="its index in that run"),
+    }
 
 
 def _index(parts: list[range]) -> pd.Index:

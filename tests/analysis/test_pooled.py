@@ -52,3 +52,19 @@ def test_sums_of_other_replicas_are_left_out():
         assert "c_s" not in analysis.summarize(data.isel(replica=slice(40)))
     whole_blocks = data.isel(replica=slice(32), block=slice(2))
     assert densities(whole_blocks).c_s.equals(densities(simulate(100, 32, pool=16)).c_s)
+
+
+def test_one_block_gives_values_and_no_errors():
+    found = analysis.summarize(simulate(200, 64, pool=64, p="0.3,0.5"), max_theory_size=0)
+    for name in "c_s", "s_xi", "sigma_effective":
+        assert found[name].sel(p=0.5).notnull().all()
+        assert found[f"{name}_error"].isnull().all()
+
+
+def test_a_plain_group_gives_the_blocks_whose_flags_are_all_set():
+    whole = simulate(100, 64, pool=16)
+    plain = whole.drop_vars(["origin", "origin_replica", "replica", "block", "block_replicas"])
+    cut_short = plain.assign(done=("replica", np.arange(64) < 40))
+    assert densities(cut_short).c_s.values.tolist() == (
+        densities(simulate(100, 32, pool=16)).c_s.values.tolist()
+    )

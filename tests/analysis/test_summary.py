@@ -1,14 +1,12 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
+from support.runs import simulate
 from support.synthetic import dataset
 
 from gpusync import analysis, theory
-from gpusync.analysis import one_size
-from gpusync.analysis.formatting import with_error
-from gpusync.analysis.jackknife import GroupSums, join_independent
+from gpusync.analysis import inputs
+from gpusync.analysis.formatting import plus_minus, with_error
 from gpusync.errors import InputError
 
 
@@ -48,15 +46,15 @@ def test_theory_is_taken_at_the_exact_merge_count_and_over_the_whole_bin(data):
 
 def test_the_block_size_and_the_order_of_dimensions_change_nothing(data, monkeypatch):
     whole = summarize(data)
-    monkeypatch.setattr(one_size, "_BLOCKS_A_READ", 2)
-    monkeypatch.setattr(one_size, "_BLOCK_VALUES", 30)
+    monkeypatch.setattr(inputs, "_BLOCKS_A_READ", 2)
+    monkeypatch.setattr(inputs, "_BLOCK_VALUES", 30)
     xr.testing.assert_allclose(summarize(data.transpose("bin", "k", "p", "replica")), whole)
 
 
 @pytest.mark.parametrize("chunk", [2, 16, 128])
 def test_the_length_of_a_stores_chunks_changes_no_bit(data, chunk, monkeypatch):
-    monkeypatch.setattr(one_size, "_BLOCKS_A_READ", 2)
-    monkeypatch.setattr(one_size, "_BLOCK_VALUES", 3000)
+    monkeypatch.setattr(inputs, "_BLOCKS_A_READ", 2)
+    monkeypatch.setattr(inputs, "_BLOCK_VALUES", 3000)
     chunked = data.copy()
     for variable in chunked.data_vars.values():
         variable.encoding["preferred_chunks"] = {"replica": chunk}
@@ -116,18 +114,6 @@ def test_one_replica_has_means_and_no_errors(data):
     assert (analysis.exponents(one)["caution"] == "no-fit").all()
 
 
-@given(st.integers(2, 300), st.integers(0, 300))
-def test_the_jackknife_variance_of_a_mean_is_unbiased(count, cut):
-    # A column for each replica's unit of variance: their squared errors add up to the expectation.
-    sums = GroupSums()
-    for block in np.split(np.eye(count), [cut]):
-        sums.add(block)
-    mean = sums.mean()
-    assert np.sum(mean.error**2) == pytest.approx(1 / count)
-    difference = join_independent([mean[:1], mean[:1]]).apply(lambda rows: rows @ [1, -1])
-    assert difference.error == pytest.approx(np.sqrt(2) * mean.error[0])
-
-
 def test_synchrony_errors_cover_a_known_distribution():
     shape = dataset(2, 1000, 0, "scrambler", p=[1])
     rng, experiments = np.random.default_rng(3), 100
@@ -170,6 +156,35 @@ def test_synchrony_errors_cover_a_known_distribution():
 )
 def test_with_error(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_both_notations_round_alike():
+    assert plus_minus(1.386312, 0.00011) == "1.38631 ± 0.00011"
+    assert plus_minus(-0.5, 0.0996) == "-0.50 ± 0.10"
+    assert plus_minus(1.5, np.nan) == "1.5"
+
+
+@pytest.mark.parametrize("coupling", [1, 5])
+def test_the_end_of_peskins_first_period_is_finite_size(coupling):
+    times = np.array([0.3, 1]) / (1 + coupling)
+    data = simulate(2000, 400, model="peskin", coupling=coupling, t=times)
+    found = analysis.summarize(data, quantities="c").isel(n=0)
+    early, end = abs(found.c - found.c_theory) / found.c_error
+    assert early < 4 < end
+    assert found.c_caution.values.tolist() == ["", "finite-size"]
+
+
+def test_binders_ratio_of_a_uniform_variable():
+    shape = dataset(10**6, 4000, 0, p=[0.5])[["largest"]]
+    shape["largest"][:] = np.random.default_rng(1).uniform(0, 10**6, (4000, 1))
+    found = analysis.summarize(shape, quantities="binder").squeeze()
+    m = shape.largest.values / 10**6
+    assert found.binder.item() == pytest.approx((m**4).mean() / (m**2).mean() ** 2)
+    linearised = 9 * m**4 - 54 / 5 * m**2
+    assert found.binder_error.item() == pytest.approx(
+        linearised.std() / 4000**0.5, rel=4 / 126**0.5
+    )
+    assert abs(found.binder - 9 / 5) < 4 * found.binder_error < 3 - found.binder  # not a Gaussian's
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,10 @@
 import json
+import shutil
 
 import pytest
 import xarray as xr
 from support.commands import rows, run
+from support.hints import hinted
 
 import gpusync
 from gpusync import analysis
@@ -26,7 +28,12 @@ def test_a_store_gives_what_the_same_run_gives_in_memory(store):
 
 def test_json_is_strict_and_csv_holds_the_same_records(store):
     document = json.loads(run("analyze", store, "--json").stdout, parse_constant=pytest.fail)
-    records = [*document["observables"], *document["synchrony"], *document["exponents"]]
+    records = [
+        *document["observables"],
+        *document["synchrony"],
+        *document["jumps"],
+        *document["exponents"],
+    ]
     table = rows("analyze", store, "--csv")
     for record, row in zip(records, table, strict=True):
         filled = {name: str(value) for name, value in record.items() if value not in (None, "")}
@@ -81,3 +88,72 @@ def test_what_was_not_recorded_is_named(out, record, absent):
     gpusync.run_ensemble(out, n=[20, 100], record=record, **RUN)
     assert f"the data hold no {absent}:" in run("analyze", out).stdout
     assert f"the data hold no {absent}:" in run("analyze", out, "--csv").stderr
+
+
+def test_a_zipped_store_reads_the_same(store, tmp_path):
+    zipped = shutil.make_archive(tmp_path / "run", "zip", store.parent, store.name)
+    assert run("analyze", zipped).stdout == run("analyze", store).stdout
+
+
+def test_a_part_with_no_replicas_takes_nothing_from_the_others(tmp_path, out):
+    job = RUN | {"n": 200, "replicas": 16, "pool": 8}
+    parts = [tmp_path / f"{index}.zarr" for index in (1, 2, 3)]
+    for index, part in enumerate(parts, 1):
+        gpusync.run_ensemble(part, part=(index, 3), **job)
+    gpusync.run_ensemble(out, **job)
+    together = run("analyze", *parts, "--full").stdout
+    assert "c_1" in together
+    assert together == run("analyze", out, "--full").stdout
+    assert "part 1/3" in run("analyze", parts[0]).stdout
+
+
+def test_stores_may_record_less_at_larger_n(store, out):
+    gpusync.run_ensemble(out, n=400, record="t", exact_bins=8, **RUN | {"p": "0.5,0.7"})
+    assert (
+        "At N = 400 the data hold no largest, moment, counts." in run("analyze", store, out).stdout
+    )
+    records = rows("analyze", store, out, "--csv")
+    summary = analysis.summarize([gpusync.open_ensemble(path) for path in (store, out)])
+    for name, sizes in {"t_std": {20, 100, 400}, "m": {20, 100}}.items():
+        own = [row for row in records if row["quantity"] == name]
+        assert {int(row["n"]) for row in own} == sizes
+        for row in own:
+            assert float(row["value"]) == summary[name].sel(n=int(row["n"]), p=float(row["p"]))
+
+
+def test_by_gives_a_parameter_a_column(store, out):
+    gpusync.run_ensemble(out, n=[20, 100], coupling=0.5, **RUN)
+    with pytest.raises(InputError, match="--by coupling"):
+        run("analyze", store, out)
+    records = rows("analyze", store, out, "--by", "coupling", "--csv")
+    for path, coupling in (out, "0.5"), (store, "1.0"):
+        alone = [row | {"coupling": coupling} for row in rows("analyze", path, "--csv")]
+        assert [row for row in records if row["coupling"] == coupling] == alone
+    lines = run("analyze", store, out, "--by", "coupling").stdout.splitlines()
+    slopes = [line.split()[0] for line in lines if line.split()[1:2] == ["synchrony_slope"]]
+    assert slopes == ["0.5", "1.0"]
+
+
+def test_the_theory_of_sigma_t_is_shown_wherever_it_is_a_fair_guide(cli, out):
+    closing = cli(
+        "ensemble", "--n", "100,2000", "--replicas", 400, "--seed", 1, "--out", out
+    ).stdout
+    cells = {(row[0], row[2]): row[-4:] for row in map(str.split, closing.splitlines()[1:7])}
+    assert cells["100", "0.8"][-1] == "n/a"
+    assert not cells["2000", "0.2"][-1].startswith("~")
+    analysed = cli("analyze", out).stdout
+    for p in "0.5", "0.8":
+        measured, _, error, theory = cells["2000", p]
+        assert theory.startswith("~")
+        assert abs(float(measured) - float(theory[1:])) < 0.2 * float(theory[1:]) + 3 * float(error)
+        assert f"~{gpusync.theory.time_std(float(p), 2000):.6g}" in analysed
+
+
+@pytest.mark.slow
+def test_the_commands_that_close_a_run_work_as_printed(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    job = "--n", 50, "--replicas", 8, "--record", "t", "--out", "./-it's a run.zarr"
+    *_, first, second = cli("ensemble", *job).stdout.splitlines()
+    commands = hinted(f"`{first.strip()}` `{second.strip()}`")
+    assert [command[0] for command in commands] == ["analyze", "plot"]
+    assert [cli(*command).status for command in commands] == [0, 0]

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpusync.analysis.running_moments import RunningMoments
+from gpusync.analysis.statistics import GroupSums, RunningMoments, join_independent
 
 STATISTICS = ("mean", "mean_error", "variance", "variance_error", "std", "std_error")
 
@@ -56,3 +56,15 @@ def test_narrow_integers_do_not_wrap():
 
 def test_carriers_count_the_rare_events():
     assert tallied(np.arange(10_000) < 5).carriers == pytest.approx(5, rel=0.01)
+
+
+@given(st.integers(2, 300), st.integers(0, 300))
+def test_the_jackknife_variance_of_a_mean_is_unbiased(count, cut):
+    # A column for each replica's unit of variance: their squared errors add up to the expectation.
+    sums = GroupSums()
+    for block in np.split(np.eye(count), [cut]):
+        sums.add(block)
+    mean = sums.mean()
+    assert np.sum(mean.error**2) == pytest.approx(1 / count)
+    difference = join_independent([mean[:1], mean[:1]]).apply(lambda rows: rows @ [1, -1])
+    assert difference.error == pytest.approx(np.sqrt(2) * mean.error[0])
