@@ -163,15 +163,18 @@ def test_the_released_format_1_store(tmp_path, cli):
     assert_true_to_seed(store, {50: 21, 60: 21})
 
 
-@pytest.mark.parametrize("name", ["format_2_pooled_part", "format_2_by_time"])
+@pytest.mark.parametrize(
+    "name", ["pooled_part", "by_time", "voltages_by_time", "rounded_p", "merged_with_gap"]
+)
 def test_the_released_format_2_stores(tmp_path, cli, name):
-    store = shutil.copytree(DATA / f"{name}.zarr", tmp_path / "old.zarr")
-    assert_true_to_seed(store, {12: 6})
+    store = shutil.copytree(DATA / f"format_2_{name}.zarr", tmp_path / "old.zarr")
+    others = {20: 3} if name == "merged_with_gap" else {}
+    assert_true_to_seed(store, {12: 6} | others)
     assert cli("verify", store).status == cli("analyze", store).status == 0
     with warnings.catch_warnings(action="ignore"):  # of the part that is not there
         settings = gpusync.merge_ensembles([store], whole := tmp_path / "whole.zarr").settings
     gpusync.run_ensemble(whole, n=12, replicas=21, progress=False, **settings)
-    assert_true_to_seed(whole, {12: 21})
+    assert_true_to_seed(whole, {12: 21} | others)
 
 
 def test_python_gets_signed_counts_and_the_store_keeps_its_own(out):
