@@ -50,6 +50,8 @@ class Group:
             for name, one in layout.arrays_of(self.settings, n, self.extent).items()
         }
         self.done, self._guard = self.arrays[layout.DONE], guard
+        # By chunk of `done`. Only the writer fills it, since nobody else changes the flags.
+        self._known_flags: dict[int, list[range]] = {}
 
     @property
     def folder(self) -> Path:
@@ -103,6 +105,8 @@ class Group:
 
     def flagged_in(self, index: int) -> list[range]:
         """The replicas that one chunk of `done` marks."""
+        if index in self._known_flags:
+            return self._known_flags[index]
         return ranges.of_flags(self.done.read_chunk(index), index * layout.DONE_CHUNK)
 
     def flagged(self) -> list[range]:
@@ -164,11 +168,12 @@ class Group:
     def chunk_to_extend(self, name: str, index: int) -> np.ndarray:
         """A chunk that cannot be read is begun anew, unless it held finished replicas."""
         array, span = self.arrays[name], self.fields[name].span
+        first = array.rows_of(index).start * span
+        replicas = range(first, array.rows_of(index).stop * span)
         try:
+            array.require_chunk(index)
             return array.read_chunk(index)
         except DamageError:
-            first = array.rows_of(index).start * span
-            replicas = range(first, array.rows_of(index).stop * span)
             if ranges.common([replicas], self.flagged_in(first // layout.DONE_CHUNK)):
                 raise
         return array.blank_chunk(index)
@@ -176,10 +181,16 @@ class Group:
     def mark(self, replicas: list[range], *, done: bool) -> None:
         pieces = ranges.by_chunk(replicas, layout.DONE_CHUNK)
         for index, together in groupby(pieces, key=lambda piece: piece[0]):
-            flags = self.done.read_chunk(index)
-            for _, part in together:
-                flags[ranges.within(part, index * layout.DONE_CHUNK)] = done
-            self.done.write_chunk(index, flags)
+            before, parts = self.flagged_in(index), [part for _, part in together]
+            after = ranges.joined(before + parts) if done else ranges.without(before, parts)
+            self._write_flags(index, after)
+
+    def _write_flags(self, index: int, flagged: list[range]) -> None:
+        flags = self.done.blank_chunk(index)
+        for part in flagged:
+            flags[ranges.within(part, index * layout.DONE_CHUNK)] = True
+        self.done.write_chunk(index, flags)
+        self._known_flags[index] = flagged
 
     def sync(self) -> None:
         """Put on the disk all that was written before this call. Threads may go on writing."""
@@ -203,12 +214,16 @@ class Group:
             array.build(anew=anew)
         for name, (_, values) in self.coordinates.items():
             with contextlib.suppress(DamageError):
+                self.arrays[name].require_chunk(0)
                 self.arrays[name].require_values(values)
                 continue
             self.arrays[name].write_chunk(0, values)
-        for lost in self.lost_flags():
-            index = lost.start // layout.DONE_CHUNK
-            self.done.write_chunk(index, self.done.blank_chunk(index))
+        for index in self.done_chunks:
+            try:
+                self.done.require_chunk(index)
+                self._known_flags[index] = self.flagged_in(index)
+            except DamageError:
+                self._write_flags(index, [])
         self.sync()
 
 
