@@ -2,47 +2,73 @@
 
 import sys
 from collections import defaultdict
-from pathlib import Path
-from typing import Annotated, Any
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from gpusync.cli.options import Quiet, Stores
+from gpusync.cli.studies import By, open_studies
+
+if TYPE_CHECKING:
+    from gpusync.plots.sheets import Plan
 
 
 def plot(
     stores: Stores,
     out: Annotated[str, Option(metavar="DIR", help="Folder for the figures.")] = "figures",
+    by: By = None,
     quiet: Quiet = False,
 ) -> None:
-    """Draw what each store allows, and stores of one model together, as PNG and PDF."""
-    from gpusync.cli import studies
+    """Draw the figures that stores allow, as PNG and PDF.
+
+    Stores of one model are also drawn together. With --by, only their fitted exponents are drawn,
+    against that parameter.
+    """
+    from gpusync.plots import files, sheets
     from gpusync.request.paths import as_path
     from gpusync.running.progress import reporting
 
-    folder, paths = as_path(out, "--out"), studies.distinct_paths(stores)
+    folder = as_path(out, "--out")
     with reporting(not quiet):
-        opened = {path: studies.pooled([path], for_figures=True) for path in paths}
-        written, skipped = _draw(opened, folder)
-    for path, study in opened.items():
-        sys.stderr.writelines(f"{path}: {note}\n" for note in study.notes)
-    sys.stderr.writelines(f"{reason}\n" for reason in skipped)
+        plan, notes = _each_and_together(stores) if by is None else _along(stores, by)
+        files.claim(folder, files.figure_names(plan))
+        written, skipped = sheets.write(plan, folder)
+    sys.stderr.writelines(f"{line}\n" for line in [*notes, *skipped])
     sys.stdout.writelines(f"{path}\n" for path in written)
 
 
-def _draw(opened: dict[Path, Any], folder: Path) -> tuple[list[Path], list[str]]:
+def _each_and_together(stores: list[str]) -> tuple["Plan", list[str]]:
     from gpusync.plots import files, sheets
+    from gpusync.store.reader import label_of, open_all, stem_of
 
-    subjects = {path: sheets.Subject(study) for path, study in opened.items()}
-    alike = defaultdict(list)
-    for subject in subjects.values():
-        alike[subject.study.model.name, subject.study.axis].append(subject)
-    groups = [(path.resolve().name.removesuffix(".zarr"), [one]) for path, one in subjects.items()]
-    groups += [(f"{name}-together", same) for (name, _), same in alike.items() if same[1:]]
-    plan: dict[str, Any] = {}
-    for stem, (_, group) in zip(files.distinct(name for name, _ in groups), groups, strict=True):
-        studies = [subject.study for subject in group]
-        chosen = sheets.for_comparing(studies) if group[1:] else sheets.for_study(*studies)
-        plan |= {f"{stem}_{name}": (sheet, group) for name, sheet in chosen.items()}
-    files.claim(folder, files.figure_names(plan))
-    return sheets.write(plan, folder)
+    ensembles, notes, groups, alike = open_all(stores), [], [], defaultdict(list)
+    filled = [one for one in ensembles if any(run.sizes["replica"] for run in one.values())]
+    for ensemble in ensembles:
+        if filled and ensemble not in filled:  # if all are empty, opening one says what to do
+            notes.append(f"{label_of(ensemble)}: left out, since it holds no finished replica.")
+            continue
+        (study,) = open_studies([ensemble], for_figures=True)
+        notes += [f"{label_of(ensemble)}: {note}" for note in study.notes]
+        subject = sheets.Subject(study)
+        groups.append((stem_of(ensemble), sheets.for_study(study), [subject]))
+        alike[study.model.name, study.axis].append(subject)
+    for (model, _), same in alike.items():
+        if len(same) > 1:
+            groups.append((f"{model}-together", sheets.for_comparing(same), same))
+    stems = files.distinct(stem for stem, _, _ in groups)
+    plan = {
+        f"{stem}_{name}": partial(sheets.draw, sheet, subjects)
+        for stem, (_, chosen, subjects) in zip(stems, groups, strict=True)
+        for name, sheet in chosen.items()
+    }
+    return plan, notes
+
+
+def _along(stores: list[str], by: str) -> tuple["Plan", list[str]]:
+    from gpusync.plots import sheets
+
+    studies, by = open_studies(stores, by, for_figures=True), by.strip().lower()
+    stem = f"{studies[0].model.name}-by-{by}"
+    notes = [f"{by} {one.model.values[by]}: {note}" for one in studies for note in one.notes]
+    return {f"{stem}_{name}": draw for name, draw in sheets.for_sweep(studies, by).items()}, notes

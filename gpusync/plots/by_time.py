@@ -27,7 +27,25 @@ _SIZES = (1, 2, 3, 4, 5)
 def vs_time(
     data: Data, quantity: str = "c", *, n: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """c, m or synchronized for every N, or c_s or moment for one, beside what theory there is."""
+    """One quantity against the time t, beside what theory there is.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`. Its snapshots must be by time.
+    quantity : str
+        ``"c"``, ``"m"`` or ``"synchronized"``, shown for every N, or ``"c_s"`` or ``"moment"``,
+        shown for the largest.
+    n : int, optional
+        The one N to show instead.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     quantity = one_of(_LABELS, "quantity", quantity)
     summary = selection.summary_of(data, quantity, axis="time")
     known, time = selection.theory_of(summary), summary["time"].values
@@ -64,7 +82,22 @@ def vs_time(
 
 @usual_errstate
 def spread_vs_n(data: Data, *, time: Sequence[float] | None = None, ax: Axes | None = None) -> Axes:
-    """The standard deviation of c against N at a few times, with the leading-order prediction."""
+    """The standard deviation of c against N at a few times, beside its theory.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`. Its snapshots must be by time.
+    time : sequence of float, optional
+        The snapshots to show. The default is three early ones.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     summary = selection.summary_of(data, "c_std", axis="time")
     grid = summary["time"].values
     early = (

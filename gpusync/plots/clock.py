@@ -1,4 +1,4 @@
-"""Panels of the scrambler's clock."""
+"""Panels of the oscillators' clock: the time, its spread, and the firings."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,7 +15,20 @@ from gpusync.theory.checks import usual_errstate
 
 @usual_errstate
 def time_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
-    """⟨t⟩ and σ_t against p for every N: the paper's Fig. 1(a)."""
+    """The mean time ⟨t⟩ and its spread σ_t against p, for every N: the paper's Fig. 1(a).
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     summary = selection.summary_of(data, "t_mean", "t_std")
     selection.require(summary["t_mean"], "time above 0")
     ax = style.axes(ax, summary)
@@ -33,9 +46,23 @@ def time_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
 
 @usual_errstate
 def sigma_t_vs_n(data: Data, *, p: Sequence[float] | None = None, ax: Axes | None = None) -> Axes:
-    """σ_t against N at a few p, with the exact leading-order prediction, which has no fitted part.
+    """The spread σ_t against N at a few p, beside its theory, which has no fitted part.
 
-    A symbol is filled where N is large enough for the prediction to apply.
+    A symbol is filled where N is large enough for the theory to apply.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    p : sequence of float, optional
+        The snapshots to show. The default is those nearest 0.1, 0.3, 0.5, 0.7 and 0.9.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
     """
     summary = selection.summary_of(data, "t_std")
     chosen = summary.isel(p=selection.snapshots(summary["p"].values, p, (0.1, 0.3, 0.5, 0.7, 0.9)))
@@ -67,7 +94,22 @@ def against_n(
 
 @usual_errstate
 def sigma_t_collapse(data: Data, *, theta: float | None = None, ax: Axes | None = None) -> Axes:
-    """σ_t against (1 − p) N^θ for every N, in the scaling region p ≥ 0.7."""
+    """The spread σ_t against (1 − p) N^θ for every N, in the scaling region p ≥ 0.7.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    theta : float, optional
+        The exponent θ. The default is the predicted one.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     summary = selection.summary_of(data, "t_std")
     summary = summary.isel(p=summary["p"].values >= 0.7 - ROUNDING)
     theta = selection.exponent(summary, "theta", theta)
@@ -82,3 +124,35 @@ def sigma_t_collapse(data: Data, *, theta: float | None = None, ax: Axes | None 
     exact = selection.theory_of(summary).time_std(1 - c, n)
     style.curve(ax, c * n**theta, exact, f"theory at {style.size_label(n)}")
     return style.finish(ax, f"$(1-p)\\,N^{{{style.power(theta)}}}$", r"$\sigma_t$")
+
+
+@usual_errstate
+def firings(data: Data, *, ax: Axes | None = None) -> Axes:
+    """The mean number of firings, divided by N, against p, time or offset, beside its theory.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`. It needs ``firings`` recorded.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
+    summary = selection.summary_of(data, "firings", axis=None)
+    ax, axis, known = (
+        style.axes(ax, summary),
+        selection.axis_of(summary),
+        selection.theory_of(summary),
+    )
+    for index, one in selection.each_size(summary):
+        mean, error = (one[name] / one["n"] for name in ("firings", "firings_error"))
+        style.points(ax, selection.position(one), mean, error, index, style.size_label(one["n"]))
+    if axis != "offset":  # there each replica has a p of its own
+        x = np.linspace(0, summary[axis].values.max(), 301)
+        p = x if axis == "p" else 1 - known.clusters_at(x)
+        style.curve(ax, x, known.firings(p), r"theory, $N=\infty$")
+    return style.finish(ax, selection.SYMBOLS[axis], "firings / $N$")

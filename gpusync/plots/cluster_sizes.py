@@ -25,7 +25,26 @@ def density_vs_p(
     n: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """c_s against p for a few sizes, and with ``total`` their sum c: Figs. 1(b) and 1(c)."""
+    """The densities c_s of a few cluster sizes against p: the paper's Figs. 1(b) and 1(c).
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    sizes : sequence of int
+        The cluster sizes. Each needs a bin of its own.
+    total : bool
+        Whether to show c, the sum over all sizes, as well.
+    n : int, optional
+        The N to show. The default is the largest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     one = selection.one_size(selection.summary_of(data, "c_s"), n)
     exact_sizes = one["s"].values[one["s"].values == one["s_max"].values]
     wanted = whole_numbers(sizes, "sizes", 1).ravel()
@@ -50,7 +69,24 @@ def density_vs_p(
 
 @usual_errstate
 def moments(data: Data, *, n: int | None = None, ax: Axes | None = None) -> Axes:
-    """M_k against the distance from the threshold, with exact curves and their powers: Fig. 2."""
+    """The moments M_k against the distance from the threshold: the paper's Fig. 2.
+
+    Solid lines are the exact curves, and dashed ones the powers that they tend to.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    n : int, optional
+        The N to show. The default is the largest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     one = selection.one_size(selection.summary_of(data, "moment"), n)
     known = selection.theory_of(one)
     distance, name = _distance(one)
@@ -88,7 +124,28 @@ def size_distribution(
     n: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """c_s against s at a few p or times, with the theory and the slope −τ: Figs. 3(a) and 5(a)."""
+    """The density c_s against the size s at a few snapshots: the paper's Figs. 3(a) and 5(a).
+
+    Thin lines are the theory, and the dashed one has the slope −τ. Bins that few replicas reach
+    are left out.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    p, time, offset : sequence of float, optional
+        The snapshots to show. Pass the one that the data have. The default is a few near the
+        threshold, or spread over the times, or the first offset and the one nearest the jump.
+    n : int, optional
+        The N to show. The default is the largest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     asked = {"p": p, "time": time, "offset": offset}
     given = [axis for axis, values in asked.items() if values is not None]
     if len(given) > 1:
@@ -128,7 +185,26 @@ def size_collapse(
     n: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The scaling form of c_s, with the predicted τ and σ unless told: Figs. 3(b) and 5(b)."""
+    """The density c_s in its scaling form: the paper's Figs. 3(b) and 5(b).
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    p : sequence of float, optional
+        The snapshots to show. The default is three near the threshold.
+    tau, sigma : float, optional
+        The exponents τ and σ that rescale the axes. The defaults are the predicted ones.
+    n : int, optional
+        The N to show. The default is the largest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     one = selection.one_size(selection.summary_of(data, "c_s"), n)
     model = selection.model_of(one)
     tau, sigma = selection.exponent(one, "tau", tau), selection.exponent(one, "sigma", sigma)

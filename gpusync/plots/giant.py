@@ -1,6 +1,7 @@
 """Panels of the largest cluster."""
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
 from gpusync import theory
@@ -12,7 +13,20 @@ from gpusync.theory.checks import usual_errstate
 
 @usual_errstate
 def giant_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
-    """m against p for every N, with the infinite-N limit: the paper's Fig. 4(a)."""
+    """The largest cluster's share m against p, for every N: the paper's Fig. 4(a).
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     summary = selection.summary_of(data, "m")
     ax = style.axes(ax, summary)
     for index, one in selection.each_size(summary):
@@ -27,7 +41,20 @@ def giant_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
 
 @usual_errstate
 def giant_limit(*, model: str = "scrambler", ax: Axes | None = None) -> Axes:
-    """m against p at infinite N: Fig. 4(b)."""
+    """The largest cluster's share m against p at infinite N: the paper's Fig. 4(b).
+
+    Parameters
+    ----------
+    model : str
+        The model whose theory is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     p = np.linspace(0, 1, 401)
     m = theory.giant_fraction(p, model=model)
     if np.isnan(m).all():
@@ -48,7 +75,22 @@ def giant_limit(*, model: str = "scrambler", ax: Axes | None = None) -> Axes:
 
 @usual_errstate
 def giant_collapse(data: Data, *, theta: float | None = None, ax: Axes | None = None) -> Axes:
-    """m against (1 − p) N^θ for every N, with the predicted θ unless told."""
+    """The largest cluster's share m against (1 − p) N^θ, for every N.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    theta : float, optional
+        The exponent θ. The default is the predicted one.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     summary = selection.summary_of(data, "m")
     theta = selection.exponent(summary, "theta", theta)
     ax = style.axes(ax, summary)
@@ -57,3 +99,82 @@ def giant_collapse(data: Data, *, theta: float | None = None, ax: Axes | None = 
         x = one["c"] * float(one["n"]) ** theta
         style.series(ax, x, one, "m", index, style.size_label(one["n"]))
     return style.finish(ax, f"$(1-p)\\,N^{{{style.power(theta)}}}$", "$m$")
+
+
+@usual_errstate
+def giant_vs_offset(data: Data, *, ax: Axes | None = None) -> Axes:
+    """The largest cluster's share m against the offset from each replica's jump, for every N.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`. It must come from a run with
+        ``from_jump=``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
+    return _at_every_size(selection.summary_of(data, "m", axis="offset"), "m", "$m$", ax)
+
+
+@usual_errstate
+def second_largest(data: Data, *, ax: Axes | None = None) -> Axes:
+    """The second-largest cluster's mean size, divided by N, at each snapshot and for every N.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`. It needs ``second`` recorded.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
+    summary = selection.summary_of(data, "second", axis=None)
+    shares = {name: summary[name] / summary["n"] for name in ("second", "second_error")}
+    return _at_every_size(summary.assign(shares), "second", "second-largest cluster / $N$", ax)
+
+
+@usual_errstate
+def binder_ratio(data: Data, *, ax: Axes | None = None) -> Axes:
+    """Binder's ratio ⟨m⁴⟩/⟨m²⟩² of the largest cluster, at each snapshot and for every N.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
+    ylabel = r"$\langle m^4\rangle / \langle m^2\rangle^2$"
+    summary = selection.summary_of(data, "binder", axis=None)
+    ax = _at_every_size(summary, "binder", ylabel, ax, yscale="log")
+    style.plain_ticks(ax.yaxis)
+    return ax
+
+
+def _at_every_size(
+    summary: xr.Dataset, name: str, ylabel: str, ax: Axes | None, yscale: str = "linear"
+) -> Axes:
+    """Against the snapshots. Where the giant forms only as p → 1, against a logarithmic 1 − p."""
+    ax, axis = style.axes(ax, summary), selection.axis_of(summary)
+    is_distance = axis == "p" and selection.model_of(summary).threshold == 1
+    ax.set(xscale="log" if is_distance else "linear", yscale=yscale)
+    for index, one in selection.each_size(summary):
+        x = selection.position(one)
+        if is_distance:
+            x = np.where(one["merges"] < one["n"] - 1, 1 - x, np.nan)
+        style.series(ax, x, one, name, index, style.size_label(one["n"]), linestyle="-")
+    return style.finish(ax, "$1-p$" if is_distance else selection.SYMBOLS[axis], ylabel)

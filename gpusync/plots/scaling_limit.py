@@ -13,7 +13,22 @@ _LARGEST_SHARE = 0.05  # of N in s_ξ. Beyond it the giant has stopped the front
 
 @usual_errstate
 def effective_sigma(data: Data, *, ax: Axes | None = None) -> Axes:
-    """The effective σ against 1 − p for every N, with the theory's curve and its limit."""
+    """The effective σ against 1 − p for every N, beside the theory's curve and its limit.
+
+    A symbol is filled where N is large enough for the theory to apply.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     summary = selection.summary_of(data, "sigma_effective", "s_xi")
     growing = summary["s_xi"] <= _LARGEST_SHARE * summary["n"]
     selection.require(
@@ -42,7 +57,22 @@ def effective_sigma(data: Data, *, ax: Axes | None = None) -> Axes:
 
 @usual_errstate
 def giant_vs_size(data: Data, *, ax: Axes | None = None) -> Axes:
-    """m against the theory's s_ξ(p)/N. The legend gives m at s_ξ = N, which shows the drift."""
+    """The largest cluster's share m against the theory's s_ξ(p)/N, for every N.
+
+    Nothing is fitted. The legend gives m at s_ξ = N, which shows how far the curves still drift.
+
+    Parameters
+    ----------
+    data
+        An ensemble, or its summary from `analysis.summarize`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+    """
     summary = selection.summary_of(data, "m")
     each = [one.isel(p=one["merges"] < one["n"] - 1) for _, one in selection.each_size(summary)]
     every_p = np.concatenate([1 - one["c"].values for one in each])

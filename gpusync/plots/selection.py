@@ -9,7 +9,7 @@ import xarray as xr
 
 from gpusync import models
 from gpusync.analysis import summarize
-from gpusync.analysis.power_laws import snapshot
+from gpusync.analysis.fitting import snapshot
 from gpusync.analysis.study import Data, as_study
 from gpusync.analysis.summary import QUANTITIES
 from gpusync.errors import InputError

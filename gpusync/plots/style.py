@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
@@ -42,6 +43,19 @@ def headroom(ax: Axes, share: float) -> None:
     ax.set_ylim(low, high * (high / low) ** share if is_log else high + share * (high - low))
 
 
+def reach(ax: Axes, values: ArrayLike) -> None:
+    """Stretch the y axis to show those values of a theory."""
+    ax.update_datalim([(1, y) for y in np.ravel(values) if np.isfinite(y)], updatex=False)
+    ax.autoscale_view()
+
+
+def widen(ax: Axes, ratio: float) -> None:
+    """Let a logarithmic y axis span at least that ratio, so that level data look level."""
+    low, high = ax.get_ylim()
+    factor = np.sqrt(max(1, ratio * low / high))
+    ax.set_ylim(low / factor, high * factor)
+
+
 def points(
     ax: Axes,
     x: ArrayLike,
@@ -74,7 +88,11 @@ def points(
         "linestyle": "none",
         "linewidth": 0.9,
     }
+    limits = ax.dataLim.frozen()
     ax.errorbar(x, y, [below, error], label=overlays.joined(label, detail), **(look | style))
+    # On a logarithmic axis, matplotlib 3.9 takes the logarithms of the bars' ends for data.
+    ax.dataLim.set(limits)
+    ax.update_datalim(np.transpose([[*x, *x], [*y - below, *y + error]]))
     overlays.note_series(ax, index, label, detail)
 
 
@@ -104,14 +122,19 @@ def curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None = None, **styl
         overlays.note_curve(ax, line)
 
 
+def plain_ticks(axis: Axis) -> None:
+    """At 1, 2 and 5 on a short logarithmic axis, where matplotlib's own labels collide."""
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log" and high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:,g}")
+        axis.set_minor_formatter(NullFormatter())
+
+
 def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None, **legend: Any) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.tick_params(which="both", direction="in", top=True, right=True)
-    low, high = ax.get_xlim()
-    if ax.get_xscale() == "log" and high < 100 * low:  # where matplotlib's own labels collide
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        ax.xaxis.set_major_formatter("{x:,g}")
-        ax.xaxis.set_minor_formatter(NullFormatter())
+    plain_ticks(ax.xaxis)
     if overlays.count(ax) > 1:  # the labels have grown
         legend = {"fontsize": "x-small"}
     add_legend(ax, title=overlays.shared_title(ax, title), **legend)
@@ -130,7 +153,7 @@ def size_label(n: Any) -> str:
 
 def snapshot_label(at: xr.Dataset) -> str:
     axis = selection.axis_of(at)
-    return f"{selection.SYMBOLS[axis]} = {round(at[axis].item(), 12) + 0:g}"
+    return f"{selection.SYMBOLS[axis]} = {round(at[axis].item(), 12) + 0:g}".replace("-", "−")
 
 
 def run_label(one: xr.Dataset) -> str:

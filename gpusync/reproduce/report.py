@@ -1,7 +1,6 @@
 """The report, in Markdown that also reads well as plain text."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from gpusync._version import __version__
@@ -9,69 +8,75 @@ from gpusync.analysis import export
 from gpusync.analysis.formatting import aligned, number, with_error
 from gpusync.plots.files import MARK
 from gpusync.reproduce import verdicts
-from gpusync.reproduce.verdicts import Claim
+from gpusync.reproduce.claims import Claim
+from gpusync.reproduce.verdicts import Row
 
-_HEADER = ["#", "claim", "paper", "ours", "verdict", "exact curve", "drift", "cautions"]
+_BASES = """\
+A claim about infinite N and p → 1 is judged by the theory, because a run of finite size sees
+only effective exponents. Front selection is a physicist's argument, checked numerically, and
+no proof."""
+
+_EVIDENCE = """## The evidence
+
+A claim differs if one of its deciding rows does, and agrees if all of them do. A row of the
+simulation that does not decide shows what a finite run can see. An exponent that differs there is
+an effective one, and says nothing against its limit."""
+
+_HEADER = ["test", "decides", "paper", "ours", "result", "exact curve", "drift", "cautions"]
 
 
-LIMITS = """## The limits
-
-Infinite N and p → 1, from the rate equation. σ, τ and the tail rest on front selection: a
-physicist's argument, checked numerically, and no proof."""
-FINITE = """## What a finite run can see
-
-An exponent that differs here is an effective one, and says nothing against its limit."""
-
-
-def summary(command: str, sections: Mapping[str, Sequence[Claim]]) -> str:
-    claims: list[Claim] = []
-    tables = []
-    for heading, section in sections.items():
-        tally = Counter(claim.verdict for claim in section)
-        rows = [_HEADER, ["---"] * len(_HEADER)]
-        rows += [_row(index, claim) for index, claim in enumerate(section, start=len(claims) + 1)]
-        claims += section
-        tables += [
-            heading,
-            "; ".join(f"{verdict}: {count}" for verdict, count in tally.most_common()) + ".",
-            aligned([[*(f"| {cell}" for cell in row), "|"] for row in rows]),
-        ]
-    raised = " ".join(claim.caution for claim in claims).split()
-    cautions = {name: text for name, text in export.MEANINGS.items() if name in raised}
-    parts = [
+def opening(command: str, rows: Sequence[Row]) -> str:
+    """One verdict for each claim."""
+    table = [["#", "claim", "verdict", "judged by"]]
+    for index, claim in enumerate(Claim, start=1):
+        deciding = verdicts.deciding(claim, rows)
+        table.append([str(index), claim.value, verdicts.of_claim(deciding), deciding[0].basis])
+    return _paragraphs(
         "# Gwon and Cho, arXiv:2212.08313, claim by claim",
         f"{MARK} {__version__}. To repeat it:",
         f"    {command}",
-        *tables,
-        _terms(
-            {
-                **verdicts.MEANINGS,
-                "exact curve": "what the same fit gives on the exact infinite-N curve",
-                "drift": "the most the value moves when a third of the window is dropped",
-                **cautions,
-            }
-        ),
-    ]
-    return "\n\n".join(parts) + "\n"
+        _table(table),
+        _BASES,
+    )
 
 
-def details(claims: Sequence[Claim], figures: Sequence[str], skipped: Sequence[str]) -> str:
-    methods = [f"{index}. {claim.method}" for index, claim in enumerate(claims, start=1)]
-    images = [f"![{name}]({name})" for name in figures]
-    parts = ["## How each row was measured", "\n".join(methods), "## Figures", *images, *skipped]
-    return "\n" + "\n\n".join(parts) + "\n"
+def figures(captions: Mapping[str, str], skipped: Sequence[str]) -> str:
+    """`captions` are by file name."""
+    images = (f"![{name}]({name})\n\n{caption}" for name, caption in captions.items())
+    return _paragraphs("## The figures", *images, *skipped)
 
 
-def _row(index: int, claim: Claim) -> list[str]:
+def evidence(rows: Sequence[Row]) -> str:
+    parts = [_EVIDENCE]
+    for index, claim in enumerate([*Claim, None], start=1):
+        own = [row for row in rows if row.claim is claim]
+        deciding = verdicts.deciding(claim, rows) if claim else []
+        parts += [
+            f"### {index}. {claim.value}" if claim else "### For comparison, and not in the paper",
+            _table([_HEADER, *(_cells(row, row in deciding) for row in own)]),
+            "\n".join(f"- {row.text}: {row.method.removesuffix('.')}." for row in own),
+        ]
+    raised = " ".join(row.caution for row in rows).split()
+    terms = {
+        **verdicts.MEANINGS,
+        "exact curve": "what the same fit gives on the exact infinite-N curve",
+        "drift": "the most the value moves when a third of the window is dropped",
+        **{name: text for name, text in export.MEANINGS.items() if name in raised},
+    }
+    listed = "\n".join(f"- **{term}**: {meaning}." for term, meaning in terms.items())
+    return _paragraphs(*parts, "## Terms", listed)
+
+
+def _cells(row: Row, decides: bool) -> list[str]:
     return [
-        str(index),
-        claim.text,
-        f"{claim.relation} {number(claim.paper, 7)}".removeprefix("= "),
-        _plus_minus(claim.ours, claim.error),
-        claim.verdict,
-        number(claim.expected, 5),
-        with_error(claim.drift, claim.drift_error),
-        claim.caution,
+        row.text,
+        "yes" if decides else "no",
+        f"{row.relation} {number(row.paper, 7)}".removeprefix("= "),
+        _plus_minus(row.ours, row.error),
+        row.verdict,
+        number(row.expected, 5),
+        with_error(row.drift, row.drift_error),
+        row.caution,
     ]
 
 
@@ -82,5 +87,11 @@ def _plus_minus(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
-def _terms(meanings: Mapping[str, str]) -> str:
-    return "\n".join(f"- **{term}**: {meaning}." for term, meaning in meanings.items())
+def _table(rows: list[list[str]]) -> str:
+    header, *body = rows
+    ruled = [header, ["---"] * len(header), *body]
+    return aligned([[*(f"| {cell}" for cell in row), "|"] for row in ruled])
+
+
+def _paragraphs(*parts: str) -> str:
+    return "\n\n".join(parts) + "\n"

@@ -1,10 +1,14 @@
-"""A claim of the paper beside our number, and the verdict that follows from the two."""
+"""A number of the paper beside ours, and the verdicts that follow from such rows."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpusync.analysis.cautions import FEW_CARRIERS, FEW_REPLICAS
 from gpusync.analysis.fitting import SIGNIFICANT, WINDOW_DEPENDENT
+from gpusync.reproduce.claims import Claim
+
+SIMULATION, EXACT, FRONT = "this simulation", "exact theory", "front selection"
 
 AGREES = "agrees"
 AGREES_HERE = "agrees in this window only"
@@ -29,7 +33,8 @@ MEANINGS = {
 
 
 @dataclass(frozen=True)
-class Claim:
+class Row:
+    claim: Claim | None  # that for which it is evidence
     text: str
     paper: float
     ours: float
@@ -39,6 +44,7 @@ class Claim:
     drift: float = math.nan
     drift_error: float = math.nan
     caution: str = ""
+    basis: str = SIMULATION
     method: str = ""
 
     @property
@@ -57,3 +63,17 @@ class Claim:
         if abs(self.ours - self.expected) <= margin:
             return DIFFERS_AS_EXPECTED
         return UNDECIDED if FEW_CARRIERS in self.caution else DIFFERS
+
+
+def deciding(claim: Claim, rows: Sequence[Row]) -> list[Row]:
+    """A claim about a limit has rows from the theory, and they overrule what a finite run sees."""
+    own = [row for row in rows if row.claim is claim]
+    return [row for row in own if row.basis != SIMULATION] or own
+
+
+def of_claim(rows: Sequence[Row]) -> str:
+    """From its deciding rows. A gap that the exact curve shares decides nothing."""
+    found = {row.verdict for row in rows}
+    if DIFFERS in found:
+        return DIFFERS
+    return AGREES if found <= {AGREES, AGREES_HERE} else UNDECIDED

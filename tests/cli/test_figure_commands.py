@@ -1,4 +1,6 @@
+import shutil
 from functools import partial
+from pathlib import Path
 
 import matplotlib
 import pytest
@@ -8,7 +10,8 @@ from support.commands import run
 import gpusync
 from gpusync.errors import InputError
 from gpusync.plots import files
-from gpusync.reproduce import claims
+from gpusync.reproduce import finite_runs
+from gpusync.reproduce.claims import Claim
 
 
 @pytest.fixture
@@ -22,9 +25,9 @@ def test_plot_draws_what_it_can_and_names_what_it_cannot(store, tmp_path):
     result = run("plot", store, "--out", tmp_path / "a" / "b")
     written = sorted((tmp_path / "a" / "b").iterdir())
     assert sorted(result.stdout.splitlines()) == list(map(str, written))
-    names = ["giant.pdf", "giant.png", "kinetics.pdf", "kinetics.png"]
+    names = ["binder.pdf", "binder.png", "giant.pdf", "giant.png", "kinetics.pdf", "kinetics.png"]
     assert [path.name for path in written] == [f"{store.stem}_{name}" for name in names]
-    assert [path.read_bytes()[:4] for path in written] == [b"%PDF", b"\x89PNG"] * 2
+    assert [path.read_bytes()[:4] for path in written] == [b"%PDF", b"\x89PNG"] * 3
     assert "moments: a panel is left out" in result.stderr
 
 
@@ -93,25 +96,92 @@ def test_stores_with_one_name_get_different_files():
 @pytest.mark.slow
 @pytest.mark.usefixtures("only_png")
 def test_reproduce(tmp_path, monkeypatch):
-    monkeypatch.setattr(claims, "local_slopes", partial(claims.local_slopes, size=256))
+    monkeypatch.setattr(finite_runs, "local_slopes", partial(finite_runs.local_slopes, size=256))
     result = run("reproduce", "--out", tmp_path, "--n", "1e2,500", "--replicas", 64, "--seed", 5)
-    stems = [*(f"fig{number}" for number in range(1, 6)), "sigma_t_vs_n", "finite_size"]
+    stems = [*(f"fig{number}" for number in range(1, 6)), "sigma_t_vs_n", "discontinuity"]
     assert all((tmp_path / name).exists() for name in files.figure_names(stems))
-    assert (tmp_path / "report.md").read_text(encoding="utf-8").startswith(result.stdout)
-    assert "--n 100 --n 500 --replicas 64 --seed 5" in result.stdout
-    cells = [[cell.strip() for cell in line.split("|")] for line in result.stdout.splitlines()]
-    table = {row[2]: row[3:6] for row in cells if len(row) > 6}
+    report = (tmp_path / "report.md").read_text(encoding="utf-8")
+    opening, _ = result.stdout.split("The figures")
+    assert report.startswith(f"{opening}## The figures")
+    assert "--n 100 --n 500 --replicas 64 --seed 5" in opening
 
-    paper, ours, _ = table["⟨t⟩ = −2 ln(1 − p) (Fig. 1a)"]
-    t = gpusync.simulate(500, replicas=64, seed=5, p=0.5)["t"].values
+    def rows_of(text):
+        return [[cell.strip() for cell in line.split("|")[1:]] for line in text.splitlines()]
+
+    verdicts = [row[1:3] for row in rows_of(opening) if row][2:]
+    assert [claim for claim, _ in verdicts] == [claim.value for claim in Claim]
+    for claim, verdict in (Claim.TAU, "agrees"), (Claim.GAMMA, "agrees"), (Claim.TAIL, "differs"):
+        assert dict(verdicts)[claim.value] == verdict
+
+    evidence = {row[0]: row[2:5] for row in rows_of(report) if len(row) > 6}
+    run_again = gpusync.simulate(500, replicas=64, seed=5, p=0.5, record="t,firings")
+    t, (paper, ours, _) = run_again["t"].values, evidence["⟨t⟩"]
     assert paper == "1.386294"
     expected = [t.mean(), t.std(ddof=1) / 8]
     assert list(map(float, ours.split("±"))) == pytest.approx(expected, abs=5e-4)
-    assert table["γ_4 = 15, from the exact M_4"][2] == "agrees"
-    assert table["τ = 5/3: slope at p = 0.99, s = 10"][2] == "differs"
-    assert table["σ = 1/3 (Fig. 3b)"][2] == "undecided"
-    assert table["σ = 1/3, in the limit"][2] == table["τ = 5/3, in the limit"][2] == "agrees"
-    assert table["The tail is s^−10/3, in the limit"][2] == "differs"
+    absorbed = float(evidence["Merges / firings"][1].split("±")[0])
+    assert absorbed == pytest.approx(250 / run_again["firings"].mean().item(), abs=5e-4)
+    assert evidence["The slope at p = 0.99, s = 10"][2] == "differs"
+
+
+@pytest.fixture
+def names_only(monkeypatch):
+    """Each sheet is put together, and written as one empty file."""
+    monkeypatch.setattr(files, "rendered", lambda figure: {"png": files.MARK.encode()})
+
+
+def stems_of(result):
+    return {Path(line).stem for line in result.stdout.splitlines()}
+
+
+SMALL = {"n": [40, 80, 160], "replicas": 16, "seed": 1, "progress": False}
+
+
+@pytest.mark.usefixtures("names_only")
+def test_a_part_with_an_empty_share_is_left_out_by_name(tmp_path):
+    job = SMALL | {"n": 40, "pool": 8, "record": "counts", "model": "constant"}
+    parts = [gpusync.run_ensemble(tmp_path / f"p{k}", part=f"{k}/3", **job) for k in (1, 2, 3)]
+    (empty,) = [part.path for part in parts if not part[40].sizes["replica"]]
+    result = run("plot", *(part.path for part in parts), "--out", tmp_path / "figures")
+    assert f"{empty}: left out" in result.stderr
+    assert len({stem for stem in stems_of(result) if stem.endswith("_sizes")}) == 3
+    with pytest.raises(InputError, match="replica"):
+        run("plot", empty, "--out", tmp_path / "figures")
+
+
+@pytest.mark.usefixtures("names_only")
+def test_a_zipped_store_gives_its_name_to_the_figures(store, tmp_path):
+    zipped = shutil.make_archive(tmp_path / "my run.zarr", "zip", store)
+    assert "my run_giant" in stems_of(run("plot", zipped, "--out", tmp_path))
+
+
+@pytest.mark.usefixtures("names_only")
+@pytest.mark.parametrize(
+    ("options", "sheets"),
+    [
+        ({"record": "jump", "p": 1}, "jump"),
+        ({"record": "firings,second", "t": "1,2"}, "firings second spread_vs_n kinetics giant"),
+        (
+            {"record": "+second,firings", "from_jump": "-0.1,0"},
+            "jump second firings binder giant sizes",
+        ),
+    ],
+)
+def test_the_sheets_follow_what_was_recorded(out, options, sheets):
+    gpusync.run_ensemble(out, **SMALL | options)
+    drawn = stems_of(run("plot", out, "--out", out.parent))
+    assert drawn == {f"run_{name}" for name in sheets.split()}
+
+
+@pytest.mark.usefixtures("names_only")
+def test_stores_are_compared_along_a_parameter(tmp_path):
+    job = SMALL | {"record": "t,jump", "p": 1}
+    stores = [gpusync.run_ensemble(tmp_path / f"k{k}", coupling=k, **job).path for k in (1, 2)]
+    result = run("plot", *stores, "--by", "coupling", "--out", tmp_path)
+    assert stems_of(result) == {f"scrambler-by-coupling_{n}" for n in ("exponents", "synchrony")}
+    assert "the data hold no counts" in result.stderr
+    with pytest.raises(InputError, match="--coupling"):
+        run("plot", *stores, "--by", "leak", "--out", tmp_path)
 
 
 def test_a_pdf_holds_truetype_fonts_and_leaves_the_settings_alone():

@@ -9,8 +9,10 @@ from support.synthetic import dataset
 from gpusync import analysis, plots, theory
 from gpusync.errors import InputError
 
-OWN_TESTS = "giant_limit", "vs_time", "spread_vs_n", "effective_sigma"
-PANELS = [name for name in plots.__all__ if name not in OWN_TESTS]
+PANELS = [
+    *("time_vs_p", "sigma_t_vs_n", "sigma_t_collapse", "density_vs_p", "moments", "binder_ratio"),
+    *("size_distribution", "size_collapse", "giant_vs_p", "giant_collapse", "giant_vs_size"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -151,6 +153,35 @@ def test_padding_changes_no_panel(name, summary):
         for one in (summary, padded)
     )
     np.testing.assert_equal(found, plain)
+
+
+def test_logarithmic_axes_reach_just_past_the_data(summary, ax):
+    plots.sigma_t_vs_n(summary.isel(n=[1]), p=[0.5], ax=ax)
+    value = summary["t_std"].sel(n=4000, p=0.5).item()
+    assert ax.get_xlim() == pytest.approx((4000 / 1.5, 4000 * 1.5))
+    assert value / 2 < ax.get_ylim()[0] < value < ax.get_ylim()[1] < 2 * value
+
+
+def test_a_panel_takes_the_largest_n_that_has_its_quantity(ax):
+    runs = {100: simulate(100, 8), 400: simulate(400, 8, record="t")}
+    assert "$N$ = 100" in plots.moments(runs, ax=ax).get_legend().get_title().get_text()
+
+
+@pytest.mark.parametrize("grid", [{"p": "0.2,0.6"}, {"t": "0.5,2"}])
+def test_the_firings_stand_beside_their_theory(ax, grid):
+    run = simulate(500, 8, record="firings", coupling=2, **grid)
+    _, firings, _ = drawn(plots.firings(run, ax=ax), "$N$ = 500")
+    np.testing.assert_allclose(firings, run["firings"].mean("replica") / 500)
+    x, y = ax.lines[-1].get_data()
+    np.testing.assert_allclose(y, (x if "p" in grid else 1 - np.exp(-x / 1.5)) / 2)
+
+
+def test_the_second_largest_and_binders_ratio():
+    run, (left, right) = simulate(200, 30, p="0.8,0.9", record="+second"), Figure().subplots(2)
+    c, second, _ = drawn(plots.second_largest(run, ax=left), "$N$ = 200")
+    np.testing.assert_allclose([c, second], [[0.2, 0.1], run["second"].mean("replica") / 200])
+    m, ratio = run["largest"] / 200, drawn(plots.binder_ratio(run, ax=right), "$N$ = 200")[1]
+    np.testing.assert_allclose(ratio, (m**4).mean("replica") / (m**2).mean("replica") ** 2)
 
 
 def test_ticks_between_powers_of_ten_keep_their_values(ax):

@@ -2,7 +2,9 @@ import math
 
 import pytest
 
-from gpusync.reproduce.verdicts import Claim
+from gpusync.reproduce import verdicts
+from gpusync.reproduce.claims import Claim
+from gpusync.reproduce.verdicts import Row
 
 
 @pytest.mark.parametrize(
@@ -24,4 +26,23 @@ from gpusync.reproduce.verdicts import Claim
     ],
 )
 def test_the_verdict_follows_from_the_numbers(ours, error, more, verdict):
-    assert Claim("x = 2", 2, ours, error, **more).verdict == verdict
+    assert Row(None, "x = 2", 2, ours, error, **more).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("rows", "verdict"),
+    [
+        ([{}, {"caution": "window-dependent"}], "agrees"),
+        ([{}, {"ours": 3}], "differs"),
+        ([{}, {"ours": math.nan}], "undecided"),
+        ([{"ours": 3}, {"ours": math.nan}], "differs"),
+        ([{}, {"ours": 3, "expected": 3}], "undecided"),
+        ([{"basis": verdicts.FRONT}, {"ours": 3}], "agrees"),
+        ([{"basis": verdicts.EXACT, "ours": 3}, {}], "differs"),
+        ([{}, {"claim": Claim.SIGMA, "ours": 3}], "agrees"),
+    ],
+)
+def test_a_claim_has_one_verdict_and_the_theory_decides_on_limits(rows, verdict):
+    agreeing = {"claim": Claim.TAU, "text": "", "paper": 2, "ours": 2, "error": 0.01}
+    rows = [Row(**agreeing | changes) for changes in rows]
+    assert verdicts.of_claim(verdicts.deciding(Claim.TAU, rows)) == verdict

@@ -1,0 +1,131 @@
+"""The panels that show a fit: against N, and against a parameter."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support.runs import simulate
+
+from gpusync import analysis, plots, theory
+from gpusync.analysis.formatting import with_error
+from gpusync.errors import InputError
+
+SIZES = [50, 100, 200, 400]
+
+
+def runs(**options):
+    return {n: simulate(n, 40, **options) for n in SIZES}
+
+
+@pytest.fixture(scope="module")
+def aligned():
+    return runs(from_jump="-0.1,0,0.02")
+
+
+@pytest.fixture(scope="module")
+def sweep():
+    return [runs(p=1, record="t", coupling=coupling) for coupling in (2, 0.5)]
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def slope_of(line):
+    x, y = line.get_data()
+    rise = np.diff(np.log(y) if line.axes.get_yscale() == "log" else y)
+    return (rise / np.diff(np.log(x))).item()
+
+
+def jump_p(run):
+    return (run["jump_merges"] + 1) / run.attrs["n"]
+
+
+@pytest.mark.parametrize(
+    ("panel", "name", "measured", "slope"),
+    [
+        ("jump_vs_n", "jump", lambda run: run["jump"].mean() / run.attrs["n"], lambda x: x - 1),
+        (
+            "jump_position_vs_n",
+            "jump_theta",
+            lambda run: np.log(1 - jump_p(run)).mean(),
+            np.negative,
+        ),
+        ("jump_spread_vs_n", "jump_spread", lambda run: jump_p(run).std(ddof=1), np.positive),
+        (
+            "largest_at_jump_vs_n",
+            "largest_at_jump",
+            lambda run: run["largest"].sel(offset=0).mean() / run.attrs["n"],
+            lambda x: x - 1,
+        ),
+    ],
+)
+def test_the_jumps_panels_show_the_data_the_fit_and_the_limit(
+    aligned, ax, panel, name, measured, slope
+):
+    (series,) = getattr(plots, panel)(aligned, ax=ax).containers
+    np.testing.assert_allclose(series[0].get_data(), [SIZES, [*map(measured, aligned.values())]])
+    fit = analysis.fit_exponent(aligned, name)
+    assert with_error(abs(fit["value"].item()), fit["error"].item()) in series.get_label()
+    expected = [slope(fit[field].item()) for field in ("value", "theory")]
+    assert [slope_of(line) for line in ax.lines[-2:]] == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_threshold_below_one_is_shown_as_p(ax):
+    data = runs(model="erdos-renyi", record="jump", p=1)
+    (series,) = plots.jump_position_vs_n(data, ax=ax).containers
+    np.testing.assert_allclose(series[0].get_ydata(), [jump_p(run).mean() for run in data.values()])
+    assert set(ax.lines[-1].get_ydata()) == {0.5}
+    assert ax.get_ylim()[0] < 0.5
+
+
+def test_panels_by_offset(aligned):
+    left, right = Figure().subplots(2)
+    m = aligned[400]["largest"].mean("replica") / 400
+    shown = plots.giant_vs_offset(aligned, ax=left).containers[-1][0]
+    np.testing.assert_allclose(shown.get_data(), [[-0.1, 0, 0.02], m])
+    labels = [one.get_label() for one in plots.size_distribution(aligned, ax=right).containers]
+    assert labels == ["offset = −0.1", "offset = 0"]
+
+
+def test_the_time_to_synchrony_stands_beside_its_law(sweep, ax):
+    (series,) = plots.synchrony_vs_n(sweep[1], ax=ax).containers
+    np.testing.assert_allclose(
+        series[0].get_ydata(), [run["t"].mean() for run in sweep[1].values()]
+    )
+    assert slope_of(ax.lines[-1]) == pytest.approx(2.498, abs=5e-4)
+
+
+def test_one_n_is_drawn_without_a_fit(aligned, ax):
+    assert plots.jump_vs_n(aligned[50], ax=ax).containers[0].get_label() == "simulation"
+
+
+def test_an_exponent_along_the_coupling_stands_beside_the_theory(sweep, ax):
+    plots.exponent_vs_parameter(sweep, "synchrony_slope", ax=ax)
+    fits = [analysis.fit_exponent(one, "synchrony_slope")["value"] for one in sweep[::-1]]
+    np.testing.assert_allclose(ax.containers[0][0].get_data(), [[0.5, 2], fits])
+    couplings, limits = (values[::33] for values in ax.lines[-1].get_data())
+    assert list(limits) == [theory.exponents(coupling=k)["synchrony_slope"] for k in couplings]
+
+
+def test_a_summary_picked_from_a_sweep_keeps_its_own_theory(sweep, ax):
+    summary = analysis.summarize(sweep, by="coupling")
+    with pytest.raises(InputError, match=r"Pick one with .sel\(coupling"):
+        plots.time_vs_p(summary, ax=ax)
+    p, t = plots.time_vs_p(summary.sel(coupling=2), ax=ax).lines[-1].get_data()
+    np.testing.assert_allclose(t[1:], theory.mean_time(p[1:], coupling=2))
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda data: plots.synchrony_vs_n(analysis.summarize(data)), "needs replicas"),
+        (plots.jump_vs_n, "hold no jump"),
+        (plots.giant_vs_offset, "needs snapshots by offset"),
+        (lambda data: plots.size_distribution(data, p=[1], offset=[0]), "only one of p and offset"),
+        (lambda data: plots.exponent_vs_parameter(analysis.exponents(data), "tau"), "no fit of"),
+    ],
+)
+def test_bad_input(sweep, call, words):
+    with pytest.raises(InputError, match=words):
+        call(sweep[0])
