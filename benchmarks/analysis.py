@@ -59,7 +59,9 @@ def coverage(experiments: int = 50, replicas: int = 256) -> None:
         [
             analysis.exponents(
                 {
-                    n: gpusync.simulate(n, replicas=replicas, seed=seed, model="additive")
+                    n: gpusync.simulate(
+                        n, replicas=replicas, seed=seed, model="additive", record="+jump"
+                    )
                     for n in SIZES
                 }
             )

@@ -141,7 +141,7 @@ def _possible(study: Study) -> list[str]:
     model, names = study.model, list(study.model.exponents)
     if model.has_clock and not model.why_not_by_p:
         names.append("synchrony_slope")
-    if "jump" in ARRAYS and not why_lacking(ARRAYS["jump"].word, model, study.axis):
+    if not why_lacking(ARRAYS["jump"].word, model, study.axis):
         names += ["jump", "jump_spread", "jump_theta" if model.threshold == 1 else "p_c"]
         names.append("largest_at_jump")
         if "tau" in model.exponents or model.grows_continuously:

@@ -147,11 +147,13 @@ class Study:
         by_size = defaultdict(list)
         for source in (source for source in self.sources if source.used.any()):
             by_size[source.n].append(source)
+        # Nothing is known of the snapshots around each replica's own jump.
+        theory = solution.Solution(self.model) if self.axis == "offset" else self.theory
         known = np.empty(0)
         for _, sources in sorted(by_size.items()):
             grid = _snapped(sources[0].label(self.axis), known)
             known = np.union1d(known, grid)
-            yield Run(sources, grid, self.theory)
+            yield Run(sources, grid, theory)
 
     def _notes(self) -> Iterator[str]:
         requested: dict[int, dict[frozenset[int], int]] = defaultdict(lambda: defaultdict(int))
@@ -324,13 +326,15 @@ def _sources_of(data: Any, by: str | None = None) -> Iterator[Source]:
             yield from runs.sources if isinstance(runs, Study) else [runs]
         elif isinstance(runs, xr.Dataset):
             yield Source(runs, f"Dataset {place}")
+        elif by and isinstance(runs, dict):  # whose keys may be the parameter's values
+            yield from _sources_of(list(runs.values()), by)
         elif isinstance(runs, Mapping):
             store = getattr(runs, "path", None)
             sources = [
                 Source(dataset, repr(str(store)) if store else f"Dataset {key!r}")
                 for key, dataset in runs.items()
             ]
-            if not by and len({source.n for source in sources}) < len(sources):
+            if len({source.n for source in sources}) < len(sources):
                 raise InputError("Two of these runs have the same N. To combine them, pass a list.")
             yield from sources
         else:

@@ -265,7 +265,6 @@ def _possible(study: Study) -> list[str]:
         name
         for name, quantity in QUANTITIES.items()
         if quantity.axis in (None, study.axis)
-        and quantity.array in ARRAYS
         and not why_lacking(ARRAYS[quantity.array].word, study.model, study.axis)
     ]
 

@@ -29,13 +29,3 @@ def open_studies(
         own = [one for one in ensembles if models.from_attributes(one.settings) == study.model]
         study.notes += gaps_of(own)
     return studies
-
-
-def distinct_paths(stores: list[str]) -> list[Any]:
-    from gpusync.store.reader import open_all
-
-    return [ensemble.path for ensemble in open_all(stores)]
-
-
-def pooled(paths: list[Any], *, for_figures: bool = False) -> "Study":
-    return open_studies(paths, for_figures=for_figures)[0]

@@ -85,6 +85,7 @@ def test_independent_runs_are_combined(data, change):
     [
         ({"coupling": 2}, "coupling is 1.0 there and 2.0 here"),
         ({"leak": 0.1}, "leak"),
+        ({"precision": "single"}, "--precision is double there and single here"),
         ({"p": "0.3,0.6,1"}, "differ in"),
     ],
 )
@@ -228,17 +229,22 @@ def test_grids_may_differ_by_rounding():
         lambda data, **by: analysis.synchrony_time(data, **by)[["t_mean", "percentile"]],
         lambda data, **by: analysis.fit_exponent(data, "synchrony_slope", **by),
         analysis.exponents,
+        analysis.largest_jump,
     ],
 )
 def test_by_gives_a_parameter_a_dimension(function):
     sizes = {2.0: (60, 120, 240), 0.5: (60, 120)}
-    runs = {k: [simulate(n, 20, coupling=k, p="0.5,1") for n in sizes[k]] for k in sizes}
+    runs = {
+        k: [simulate(n, 20, coupling=k, p="0.5,1", record="+jump") for n in sizes[k]] for k in sizes
+    }
     everything = [run for same in runs.values() for run in same]
     with pytest.raises(InputError, match="by='coupling'"):
         function(everything)
     found = function(everything, by="coupling")
     assert found.coupling.values.tolist() == [0.5, 2.0]
     assert "coupling" not in found.attrs
+    nested = {k: {run.n: run for run in same} for k, same in runs.items()}
+    xr.testing.assert_identical(function(nested, by="coupling"), found)
     for coupling, same in runs.items():
         alone = function(same)
         xr.testing.assert_equal(

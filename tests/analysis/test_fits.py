@@ -112,3 +112,20 @@ def test_the_scrambler_follows_its_theory_and_no_other(options):
         for name in ("t_mean", "t_std", "moment", "c_s"):
             gap = abs(summary[name] - summary[f"{name}_theory"]) / summary[f"{name}_error"]
             assert (gap.item() < 4) == agrees, name
+
+
+@pytest.mark.slow
+def test_the_time_to_synchrony_meets_its_law_only_at_weak_coupling():
+    # From separate simulations, over N from 10³ to 10⁶.
+    measured = {0.25: (4.59, 0.06), 0.5: (2.56, 0.03), 1.0: (0.99, 0.02), 3.0: (0.41, 0.01)}
+    runs = [
+        gpusync.simulate(n, replicas=replicas, seed=1, p=1, record="t", coupling=coupling)
+        for coupling in measured
+        for n, replicas in {1000: 400, 10_000: 400, 100_000: 200}.items()
+    ]
+    fits = analysis.fit_exponent(runs, "synchrony_slope", by="coupling").to_dataframe()
+    for coupling, fit in fits.iterrows():
+        for other, (value, error) in measured.items():
+            assert (abs(fit.value - value) < 4 * np.hypot(fit.error, error)) == (other == coupling)
+        is_slow = "slow-limit" in fit.caution
+        assert is_slow == (coupling >= 1) == (abs(fit.value - fit.theory) > 4 * fit.error)

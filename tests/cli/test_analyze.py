@@ -107,6 +107,7 @@ def test_a_part_with_no_replicas_takes_nothing_from_the_others(tmp_path, out):
     assert "part 1/3" in run("analyze", parts[0]).stdout
 
 
+@pytest.mark.slow
 def test_stores_may_record_less_at_larger_n(store, out):
     gpusync.run_ensemble(out, n=400, record="t", exact_bins=8, **RUN | {"p": "0.5,0.7"})
     assert (
@@ -121,6 +122,7 @@ def test_stores_may_record_less_at_larger_n(store, out):
             assert float(row["value"]) == summary[name].sel(n=int(row["n"]), p=float(row["p"]))
 
 
+@pytest.mark.slow
 def test_by_gives_a_parameter_a_column(store, out):
     gpusync.run_ensemble(out, n=[20, 100], coupling=0.5, **RUN)
     with pytest.raises(InputError, match="--by coupling"):
@@ -157,3 +159,21 @@ def test_the_commands_that_close_a_run_work_as_printed(cli, tmp_path, monkeypatc
     commands = hinted(f"`{first.strip()}` `{second.strip()}`")
     assert [command[0] for command in commands] == ["analyze", "plot"]
     assert [cli(*command).status for command in commands] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "closing", "quantity"),
+    [
+        (["--from-jump", "-0.02,0", "--record", "+second"], "offset", "largest_at_jump"),
+        (["--record", "jump"], "⟨jump⟩/N", "jump_size"),
+        (["--record", "firings", "--t", "1"], "σ_c", "firings"),
+        (["--record", "second"], "second", "second"),
+        (["--record", "counts", "--pool", "8"], "c_1", "c_s"),
+    ],
+)
+def test_any_record_has_tables_and_records(cli, out, flags, closing, quantity):
+    result = cli("ensemble", "--n", "50,100", "--replicas", 40, "--seed", 1, "--out", out, *flags)
+    assert closing in result.stdout.splitlines()[0].split()
+    assert "nan" not in result.stdout + run("analyze", out, "--full").stdout
+    values = [row["value"] for row in rows("analyze", out, "--csv") if row["quantity"] == quantity]
+    assert values and all(values)
