@@ -40,6 +40,8 @@ class LocalRunner:
         for n, crew in sorted(chosen.crews.items(), reverse=True):
             feasibility.check_memory(crew, pending[n], kept_bytes)
             self._by_backend.setdefault(crew.backend, []).append(crew)
+        engines = (engine for crew in chosen.crews.values() for engine in crew.engines)
+        self.advice = next(filter(None, (engine.advice(settings) for engine in engines)), None)
         for crews in self._by_backend.values():
             self._warn_if_slow(crews)
 

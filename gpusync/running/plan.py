@@ -111,8 +111,9 @@ class Backlog:
         """Those with replicas left, largest first."""
         return [n for n, parts in self._left.items() if parts]
 
-    def for_cpu(self, n: int) -> Task:
-        return Task(n, self._take(n, 1))
+    def for_cpu(self, n: int, batch: int = 1) -> Task:
+        """One chunk, or as many as fill the lanes of a CPU's vectors."""
+        return Task(n, self._take(n, max(1, batch // self._chunks[n])))
 
     def for_gpus(self, n: int, batch: int, gpus: int) -> Task:
         """One batch at most, and equal ones, so that no round is left nearly empty."""

@@ -9,6 +9,7 @@ import numpy as np
 from gpusync import durable
 from gpusync.engines import cost
 from gpusync.engines.cpu.engine import CpuEngine
+from gpusync.engines.records import fields
 from gpusync.errors import GpusyncWarning
 from gpusync.models.arrays import POOLED
 from gpusync.models.streams import STREAM_VERSION
@@ -28,6 +29,7 @@ _RESTORED = (
     "The root's settings are restored from the groups. Its provenance stood nowhere else, and is "
     "lost. A part now counts as a whole run with gaps, and can be merged as before."
 )
+_DEAR = {POOLED: "the pooled counts", "jump": "the jump"}  # left out of a sample that is too slow
 _MOST_PLACES = 8
 _USUAL_SECONDS, _MOST_SECONDS = 0.1, 3.0  # of the sample of each N, by the model's rough cost
 
@@ -127,16 +129,15 @@ def _spot_check(group: Group, found: Manifest) -> _SpotCheck:
     ours = ranges.without(
         finished.replicas, ranges.joined(p for ps in other_bits.values() for p in ps)
     )
-    span, names, lacks = (
-        min(group.settings.pool or 1, group.extent.replicas),
-        list(group.fields),
-        "",
-    )
-    if span > 1 and not _affordable(group.settings, n, span):
-        span, names, lacks = 1, group.by_replica, ", without the pooled counts"
+    span = min(group.settings.pool or 1, group.extent.replicas)
+    if not _affordable(group.settings, n, span):
+        span = 1
     settings = _affordable(group.settings, n, span)
+    names = list(fields(settings, n)) if settings else []
+    if span < min(group.settings.pool or 1, group.extent.replicas):
+        names = [name for name in names if name != POOLED]
     if not (ours and names and settings):
-        why = "even the first snapshot takes too long" if ours else "this release made no replica"
+        why = "one replica takes too long" if ours else "this release made no replica"
         return _SpotCheck(f"{group.name}: nothing was computed again, since {why}.")
 
     places = int(np.clip(_USUAL_SECONDS / (span * cost.seconds(settings, n)), 1, _MOST_PLACES))
@@ -146,20 +147,31 @@ def _spot_check(group: Group, found: Manifest) -> _SpotCheck:
         for name in names:
             rows = group.fields[name].rows_of(replicas)
             stored = finished.sums(group, rows) if name == POOLED else group.rows(name, rows)
-            if stored[:, : len(settings.grid)].tobytes() != fresh[name].tobytes():
+            if stored[tuple(map(slice, fresh[name].shape))].tobytes() != fresh[name].tobytes():
                 what = f"{group.name}/{name} does not hold this run's replica {replicas.start}"
                 # Nothing tells how far the stranger reaches.
                 return _SpotCheck("", Fault(what, range(finished.replicas[-1].stop)))
     listed = ", ".join(f"{r.start}" if len(r) == 1 else f"{r.start} to {r[-1]}" for r in samples)
+    left_out = [
+        words for name, words in _DEAR.items() if name in group.fields and name not in names
+    ]
+    lacks = f", without {' and '.join(left_out)}" if left_out else ""
     if settings.grid != group.settings.grid:
         lacks += f", up to {settings.axis} = {settings.grid[-1]:g}"
     return _SpotCheck(f"{group.name}: computed replicas {listed} again{lacks}, to the same bits.")
 
 
 def _affordable(settings: Settings, n: int, replicas: int) -> Settings | None:
-    """With as many of the first snapshots as the time allows. They do not depend on the rest."""
+    """With as many of the first snapshots as the time allows.
+
+    They do not depend on the later ones, unless they are placed by the jump, which needs the whole
+    run.
+    """
     while replicas * cost.seconds(settings, n) > _MOST_SECONDS:
-        if len(settings.grid) == 1:
+        if "jump" in settings.record and settings.axis != "offset":
+            settings = replace(settings, record=tuple(w for w in settings.record if w != "jump"))
+            continue
+        if len(settings.grid) == 1 or settings.axis == "offset":
             return None
         settings = replace(settings, grid=settings.grid[: len(settings.grid) // 2])
     return settings

@@ -39,6 +39,7 @@ class Runner(Protocol):
     """Making one raises if the work cannot be done."""
 
     description: str
+    advice: str | None  # on how the run could be much faster
 
     def provenance(self) -> list[dict[str, Any]]: ...
 
@@ -161,11 +162,17 @@ def compute_into(
 ) -> None:
     with contextlib.ExitStack() as stack:
         if pending:
-            _log.info(f"Back end: {runner.description}.")
+            _introduce(runner)
             progress = stack.enter_context(progress_of(settings, pending, shown))
         with _noting_what_is_kept(writer.location, placement), writer.saving(settings.sizes):
             if pending:
                 runner.fill(writer, progress)
+
+
+def _introduce(runner: Runner) -> None:
+    _log.info(f"Back end: {runner.description}.")
+    if runner.advice:
+        _log.info(runner.advice)
 
 
 @contextlib.contextmanager
@@ -250,7 +257,8 @@ def in_memory(settings: Settings, placement: Placement, *, shown: bool) -> xr.Da
     pending, chunks = {n: [replicas]}, {n: UNCHUNKED}
     with reporting(shown):
         runner = LocalRunner(settings, placement, pending, chunks, kept_bytes)
-        _log.info(f"{settings.describe()}.\nBack end: {runner.description}.")
+        _log.info(f"{settings.describe()}.")
+        _introduce(runner)
         arrays = {name: np.zeros(shapes[name], public_dtype(fields[name])) for name in fields}
         adding = threading.Lock() if settings.pool else contextlib.nullcontext()
 

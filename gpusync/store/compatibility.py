@@ -1,7 +1,7 @@
 """Whether a request or several stores are of one run, and what the stores lack between them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from gpusync.request.parts import Part, edges
 from gpusync.request.settings import Settings
 from gpusync.store import layout
 from gpusync.store.group import Group, finished_of
-from gpusync.store.location import Location, holds_replicas, located
+from gpusync.store.location import Location, holds_replicas
 from gpusync.store.manifest import HOW_TO_JOIN, Manifest, Share
 
 _MOST_NAMED = 20
@@ -65,15 +65,14 @@ def _refuse_foreign_group(group: Path) -> None:
         )
 
 
-def require_alike(stores: Mapping[Location, Manifest], but: Collection[str] = ()) -> None:
+def require_alike(stores: Mapping[Location, Manifest]) -> None:
     (first, ours), *others = stores.items()
     sizes = {n for found in stores.values() for n in found.extents}
-    for path, theirs in others:
-        excused = {name: ours.settings[name] for name in but}
-        if other := differences(theirs.settings | excused, ours.settings, sizes):
+    for location, theirs in others:
+        if other := differences(theirs.settings, ours.settings, sizes):
             raise InputError(
-                f"{str(path)!r} (there) and {str(first)!r} (here) hold runs with other settings: "
-                f"{'; '.join(other)}. Leave one of them out."
+                f"{str(location)!r} (there) and {str(first)!r} (here) hold runs with other "
+                f"settings: {'; '.join(other)}. Leave one of them out."
             )
 
 
@@ -87,18 +86,18 @@ def gaps(stores: Mapping[Location, Manifest], *, with_mends: bool = True) -> Ite
                 held[found.settings["seed"], n] + finished
             )
     splits = defaultdict(set)
-    for path, found in stores.items():
+    for location, found in stores.items():
         seed, share = found.settings["seed"], found.share
         lacking = (ranges.without([found.wanted(n)], held[seed, n]) for n in found.extents)
         if count := sum(map(ranges.count, lacking)):
-            name = f"Part {share.part}, {str(path)!r}," if share else repr(str(path))
-            can_mend = with_mends and located(path).is_folder
-            mend = f" {resuming(located(path).given)} finishes it." if can_mend else ""
+            name = f"Part {share.part}, {str(location)!r}," if share else repr(str(location))
+            can_mend = with_mends and location.is_folder
+            mend = f" {resuming(location.given)} finishes it." if can_mend else ""
             yield f"{name} is unfinished: it lacks {count:,} replica{'s' * (count > 1)}.{mend}"
         if share and len(stores) == 1 and share.part.count > 1:
             yield (
-                f"{str(path)!r} is only part {share.part} of a run of {share.replicas:,} replicas "
-                "for each N. Name the other parts too."
+                f"{str(location)!r} is only part {share.part} of a run of {share.replicas:,} "
+                "replicas for each N. Name the other parts too."
             )
         elif share:
             request = tuple(share.own), share.replicas, found.settings.get("pool"), share.part.count

@@ -25,7 +25,6 @@ from gpusync.store.location import (
     ForeignError,
     Location,
     LostAttributesError,
-    located,
 )
 from gpusync.store.manifest import Manifest, attributes_of, write_group
 
@@ -38,9 +37,9 @@ def _only_for_reading() -> None:
 
 class Group:
     def __init__(
-        self, store: Location | Path, manifest: Manifest, n: int, guard: Guard = _only_for_reading
+        self, location: Location, manifest: Manifest, n: int, guard: Guard = _only_for_reading
     ) -> None:
-        self.n, self.location, self.name = n, located(store), layout.group_name(n)
+        self.n, self.location, self.name = n, location, layout.group_name(n)
         self.settings, self.extent = manifest.settings_for(n), manifest.extents[n]
         self.fields = records.fields(self.settings, n)
         self.by_replica = [name for name in self.fields if name != POOLED]

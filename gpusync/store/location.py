@@ -178,10 +178,6 @@ class Location:
         return _Strict(store, self, root), [name.removeprefix(root) for name in names]
 
 
-def located(store: Location | Path) -> Location:
-    return store if isinstance(store, Location) else Location(store)
-
-
 def holds_replicas(group: Path) -> bool:
     """Only data has more than one axis, and so folders among its chunks, but not all data has."""
     flat = (group / name / "c" for name, array in ARRAYS.items() if not array.axes)

@@ -31,7 +31,6 @@ from gpusync.store.location import (
     Location,
     LostAttributesError,
     UnreachableError,
-    located,
 )
 
 _GENERATOR = "gpusync"
@@ -184,8 +183,7 @@ def read(location: Location) -> Manifest | None:
         raise LostAttributesError(location, METADATA, fault) from None
 
 
-def require(store: Location | Path) -> Manifest:
-    location = located(store)
+def require(location: Location) -> Manifest:
     manifest = read(location)
     if manifest is None:
         raise InputError(f"{str(location)!r} {location.why_no_store()}.")
@@ -206,8 +204,8 @@ def strays(location: Location) -> list[str]:
     ]
 
 
-def warn_of_strays(store: Location | Path) -> None:
-    for sentence in strays(located(store)):
+def warn_of_strays(location: Location) -> None:
+    for sentence in strays(location):
         warnings.warn(sentence, GpusyncWarning, stacklevel=3)
 
 

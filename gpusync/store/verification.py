@@ -20,6 +20,7 @@ _log = logging.getLogger(__name__)
 _ROUNDING = 1e-6  # of a sum of up to 2^31 floats
 
 Broken = Iterator[tuple[str, range]]  # a law, and replicas that break it
+_Laws = Iterator[tuple[str, np.ndarray]]  # a law, and where it holds
 
 
 @dataclass(frozen=True)
@@ -98,13 +99,13 @@ def broken_by_sums(group: Group, replicas: range, sums: np.ndarray) -> Broken:
 
 def _of_counts(
     group: Group, counts: np.ndarray, replicas: np.ndarray | int, merges: np.ndarray
-) -> Iterator[tuple[str, np.ndarray]]:
+) -> _Laws:
     low, high, n = group.coordinates["s_min"][1], group.coordinates["s_max"][1], group.n * replicas
     yield "there are N − merges clusters", counts.sum(axis=-1) == n - merges
     yield "the bins can hold N oscillators", (counts @ low <= n) & (n <= counts @ high)
 
 
-def _of_rows(group: Group, batch: Records) -> Iterator[tuple[str, np.ndarray]]:
+def _of_rows(group: Group, batch: Records) -> _Laws:
     n, merges = group.n, batch["merges"] if "merges" in batch else group.coordinates["merges"][1]
     if "merges" in batch:
         yield (
@@ -133,8 +134,44 @@ def _of_rows(group: Group, batch: Records) -> Iterator[tuple[str, np.ndarray]]:
     if "t" in batch:
         rising = np.diff(batch["t"], prepend=0.0) >= 0
         yield "t is finite and never falls", rising & np.isfinite(batch["t"])
+    if "jump" in batch:
+        yield from _of_jumps(group, batch, merges)
+    if "second" in batch:
+        yield from _of_seconds(group, batch, n - merges)
+    if "firings" in batch:
+        yield "the firings never fall", np.diff(batch["firings"], prepend=0) >= 0
+        yield "a merge needs a firing", (batch["firings"] > 0) | (merges == 0)
     if "voltage" in batch:
         voltage, sizes = batch["voltage"], batch["cluster_size"]
         yield "the cluster sizes add up to N", sizes.sum(axis=-1) == n
         yield "each cluster has a voltage", ((voltage >= 0) & (voltage < 1)) == (sizes > 0)
         yield "the voltages ascend", ~(np.diff(voltage) < 0)
+
+
+def _of_jumps(group: Group, batch: Records, merges: np.ndarray) -> _Laws:
+    n, jump, before = group.n, batch["jump"][:, None], batch["jump_merges"][:, None]
+    # It joins two clusters that are each at least its size.
+    yield "the jump fits the merges before it", (jump >= 1) & (2 * jump <= before + 2)
+    yield "the jump comes before the end", before < n - 1
+    if group.settings.axis == "offset":
+        due = np.clip(before + group.settings.merges(n), 0, n - 1)
+        yield "each snapshot stands at its offset from the jump", merges == due
+    if (largest := batch.get("largest")) is not None:
+        possible = np.diff(largest, prepend=1) <= jump * np.diff(merges, prepend=0)
+        yield "no merge raises the largest cluster by more than the jump", possible
+        yield "the largest cluster has made its jump", (merges <= before) | (largest >= 2 * jump)
+
+
+def _of_seconds(group: Group, batch: Records, clusters: np.ndarray) -> _Laws:
+    second = batch["second"]
+    yield "there is a second cluster unless all are one", np.sign(second) == (clusters > 1)
+    if (largest := batch.get("largest")) is not None:
+        rest = group.n - largest
+        possible = (second <= np.minimum(largest, rest)) & (second * (clusters - 1) >= rest)
+        yield "the second cluster fits the largest", possible
+    if "counts" in batch:
+        from_top = np.cumsum(batch["counts"][..., ::-1], axis=-1, dtype=np.int64)
+        its_bin = from_top.shape[-1] - 1 - np.argmax(from_top > 1, axis=-1)
+        low, high = (group.coordinates[edge][1][its_bin] for edge in ("s_min", "s_max"))
+        inside = (low <= second) & (second <= high)
+        yield "the second cluster fits the bins", inside | (clusters == 1)

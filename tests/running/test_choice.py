@@ -28,6 +28,9 @@ class Device:
         self.lanes, self.merge_seconds, self.memory = lanes, merge_seconds, memory
         self.busy, self.versions = 0.0, {}
 
+    def advice(self, settings):
+        return None
+
     def batch_size(self, settings, n, suggested):
         if self.memory < n:
             raise BackendError("it has too little memory. Use --backend cpu.")
@@ -125,3 +128,14 @@ def test_a_time_warning_speaks_of_the_back_end_in_use(runner_with):
         runner_with(Device("cuda", **GPUS["slow"]), None, "cuda", **job)
     with pytest.warns(GpusyncWarning, match=r"min on 1 CPU core"):
         runner_with(None, 1, "cpu", **job)
+
+
+def test_a_gpu_with_slow_doubles_advises_single_once(stand_in, out, cli):
+    stand_in.single_over_double = 64
+
+    def times_said(*flags):
+        job = "--n", "40,50", "--replicas", 4, "--p", 0.5, "--out", out, "--overwrite"
+        return cli("ensemble", *job, *flags).stderr.count("--precision single uses that")
+
+    assert times_said("--backend", "cuda") == 1
+    assert times_said("--backend", "cpu") == times_said("--device", 0, "--precision", "single") == 0

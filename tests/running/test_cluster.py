@@ -9,6 +9,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 from support.runs import assert_true_to_seed, files_of, finished_count, run, wait_until
+from support.stores import FORMAT_3
 
 import gpusync
 from gpusync.errors import GpusyncWarning
@@ -120,7 +121,11 @@ def test_a_worker_uses_its_gpu(stand_in, out):
     (out / "N40/t/c/0/0").unlink()
     with locking.claim(out) as claim:
         request = request_for(out, claim.token, "cuda")
-        backend, _, batch = worker.report(request)["crews"][40]
+        stand_in.single_over_double = 64
+        report = worker.report(request)
+        assert "--precision single" in report["advice"]
+        assert "cupy" in report["versions"]
+        backend, _, batch = report["crews"][40]
         assert (backend, batch) == ("cuda", 512)
         stand_in.reported_memory = 1  # as while another task holds the device
         worker.fill_chunks(request, 40, [(0, 20)])
@@ -165,6 +170,7 @@ def test_gpu_tasks_are_even_and_a_lost_one_returns():
     assert backlog.for_cpu(9).parts == [range(256)]
 
 
+@pytest.mark.slow
 def test_a_worker_that_joins_later_is_counted(client, out, monkeypatch):
     monkeypatch.setattr(client_side, "_RECOUNT_SECONDS", 0.05)
     nthreads, submit, known = client.nthreads, client_side.ClusterRunner._submit, []
@@ -256,6 +262,15 @@ def test_a_worker_killed_midway(client, out):
         running.result()
     assert_true_to_seed(out, {n: replicas})
     assert not list(out.rglob("*.partial"))
+
+
+@pytest.mark.parametrize("options", FORMAT_3.values(), ids=FORMAT_3)
+@pytest.mark.slow
+def test_format_3_on_a_cluster(client, out, monkeypatch, options):
+    monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", 8)
+    for replicas in 5, 43:
+        run(out, replicas=replicas, client=client, **options)
+    assert_true_to_seed(out, {40: 43})
 
 
 def test_parts_by_time_on_a_cluster(client, out):

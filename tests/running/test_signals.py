@@ -77,6 +77,7 @@ def test_ctrl_c_stops_inside_one_huge_replica(out, started):
     assert finished_count(out, 2 * 10**9) == 0
 
 
+@pytest.mark.slow
 def test_a_killed_run_no_longer_holds_its_lock(out, started):
     process = started(*JOB, "--replicas", ENDLESS, "--out", out)
     wait_until(lambda: finished_count(out, N))

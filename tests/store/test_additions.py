@@ -11,7 +11,10 @@ from support.runs import DATA, assert_true_to_seed, files_of, run
 
 import gpusync
 
-RELEASED = sorted(path.name for path in DATA.glob("format_*.zarr"))
+RELEASED = [
+    pytest.param(path.name, marks=[pytest.mark.slow] * (path.stem != "format_1"))
+    for path in sorted(DATA.glob("format_*.zarr"))
+]
 
 
 def add(store, group=None, name="w", **attributes):

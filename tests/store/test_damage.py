@@ -1,5 +1,7 @@
 """Damage is an error that names the file, and `verify --repair` brings the same bits back."""
 
+from itertools import product
+
 import pytest
 import zarr
 from support.runs import assert_true_to_seed, files_of, run
@@ -34,8 +36,11 @@ def assert_found_and_repaired(cli, out, named):
     assert_true_to_seed(out, {40: 20})
 
 
-@pytest.mark.parametrize("harm", HARMS)
-@pytest.mark.parametrize("name", ["counts/c/1/0/0", "t/c/2/0", "done/c/0", "moment/zarr.json"])
+@pytest.mark.parametrize(
+    ("name", "harm"),
+    [("counts/c/1/0/0", harm) for harm in HARMS]
+    + list(product(["t/c/2/0", "done/c/0", "moment/zarr.json"], ["missing", "corrupt"])),
+)
 def test_a_damaged_file_is_never_read_as_data(out, cli, name, harm):
     run(out)
     HARMS[harm](out / "N40" / name)

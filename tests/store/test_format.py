@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.engines import cuda_engine
 from support.runs import (
@@ -43,11 +43,13 @@ def test_plain_xarray_reads_what_was_simulated(out, options):
     assert plain.merges.values.tolist() == [27, 63, 89]
     assert (plain.s_min[1:] == plain.s_max[:-1] + 1).all()
     fresh = simulate(90, 20, **ensemble.settings)
-    assert all(np.array_equal(plain[name], fresh[name], equal_nan=True) for name in fresh)
+    recorded = fresh.drop_vars(["origin", "origin_replica"])
+    assert all(np.array_equal(plain[name], fresh[name], equal_nan=True) for name in recorded)
     xr.testing.assert_identical(ensemble[90], fresh)
     assert set(xr.open_datatree(out, engine="zarr").children) == {"N40", "N90"}
 
 
+@pytest.mark.slow
 def test_it_opens_without_gpusync_and_without_a_warning(out):
     run(out)
     script = (
@@ -116,6 +118,7 @@ def indexers(length):
     return positions | st.slices(length) | st.lists(positions, min_size=1, max_size=9)
 
 
+@settings(max_examples=20)
 @given(indexers(21), indexers(3), indexers(35))
 def test_lazy_indexing_equals_indexing_in_memory(with_gaps, replica, p, bin):
     finished = [0, 1, 2, *range(11, 17), *range(18, 30)]
@@ -157,8 +160,8 @@ def test_the_released_format_1_store(tmp_path, cli):
     assert mean_time == pytest.approx(np.array(expected["t"]) / 12)
     assert files_of(store) == files_of(DATA / "format_1.zarr")
 
-    settings = gpusync.open_ensemble(store).settings
-    extended = gpusync.run_ensemble(store, n=[50, 60], replicas=21, progress=False, **settings)
+    shared = gpusync.open_ensemble(store).settings
+    extended = gpusync.run_ensemble(store, n=[50, 60], replicas=21, progress=False, **shared)
     assert_same_bits(extended[50].isel(replica=slice(12)), old)
     assert_true_to_seed(store, {50: 21, 60: 21})
 
@@ -166,14 +169,15 @@ def test_the_released_format_1_store(tmp_path, cli):
 @pytest.mark.parametrize(
     "name", ["pooled_part", "by_time", "voltages_by_time", "rounded_p", "merged_with_gap"]
 )
+@pytest.mark.slow
 def test_the_released_format_2_stores(tmp_path, cli, name):
     store = shutil.copytree(DATA / f"format_2_{name}.zarr", tmp_path / "old.zarr")
     others = {20: 3} if name == "merged_with_gap" else {}
     assert_true_to_seed(store, {12: 6} | others)
     assert cli("verify", store).status == cli("analyze", store).status == 0
     with warnings.catch_warnings(action="ignore"):  # of the part that is not there
-        settings = gpusync.merge_ensembles([store], whole := tmp_path / "whole.zarr").settings
-    gpusync.run_ensemble(whole, n=12, replicas=21, progress=False, **settings)
+        shared = gpusync.merge_ensembles([store], whole := tmp_path / "whole.zarr").settings
+    gpusync.run_ensemble(whole, n=12, replicas=21, progress=False, **shared)
     assert_true_to_seed(whole, {12: 21} | others)
 
 

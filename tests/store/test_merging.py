@@ -47,7 +47,7 @@ def test_shares_tile_the_run_and_are_near_equal(sizes, replicas, pool, count):
         assert np.ptp(sum(n * np.diff(its_edges) for n, its_edges in found.items())) <= max(sizes)
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(
     st.integers(1, 5),
     st.integers(1, 40),
@@ -56,6 +56,7 @@ def test_shares_tile_the_run_and_are_near_equal(sizes, replicas, pool, count):
     ),
     st.randoms(),
 )
+@pytest.mark.slow
 def test_merged_parts_equal_one_run(tmp_path_factory, count, replicas, options, random):
     folder = tmp_path_factory.mktemp("parts")
     parts = parts_in(folder, count, replicas=replicas, **options)

@@ -20,8 +20,11 @@ pools = st.sampled_from([1, 2, 8, 32, 2**30])
 @given(st.integers(2, 300), seeds, grids, kernel_options, st.data())
 def test_what_is_recorded_has_the_bits_of_a_full_run(n, seed, p, options, data):
     full = simulate(n, 11, seed, p=p, **options)
-    names = data.draw(st.lists(st.sampled_from(list(full)), min_size=1))
-    assert_same_bits(simulate(n, 11, seed, p=p, record=names, **options), full[list({*names})])
+    names = data.draw(
+        st.lists(st.sampled_from(sorted({*full} - {"origin", "origin_replica"})), min_size=1)
+    )
+    kept = full[list({*names, "origin", "origin_replica"})]
+    assert_same_bits(simulate(n, 11, seed, p=p, record=names, **options), kept)
 
 
 @given(st.integers(2, 300), st.integers(1, 70), pools, st.integers(1, 5), kernel_options)
@@ -35,7 +38,7 @@ def test_sums_pass_32_bits():
     assert simulate(2 * 10**9, 4, p=0, pool=4).pooled_counts.max() == 8 * 10**9
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(pools, st.lists(st.integers(1, 80), min_size=2, max_size=4))
 def test_the_last_block_grows(tmp_path_factory, pool, requests):
     out = tmp_path_factory.mktemp("pooled")

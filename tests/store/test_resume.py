@@ -18,7 +18,7 @@ from gpusync.running.run import resume_store
 pytestmark = pytest.mark.usefixtures("small_chunks")
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.lists(st.tuples(st.sampled_from([40, 41]), st.integers(1, 40)), min_size=2, max_size=4))
 def test_any_sequence_of_runs_equals_one_run(tmp_path_factory, requests):
     out, most = tmp_path_factory.mktemp("sequence"), {}

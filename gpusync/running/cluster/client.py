@@ -73,6 +73,7 @@ class ClusterRunner:
         self._facts: list[dict[str, str]] = []  # each worker's machine and versions
         self._running: dict[Any, tuple[Task, list[str] | None]] = {}
         self.description = ""
+        self.advice: str | None = None
         if not pending:
             return
         if not client.nthreads():
@@ -180,8 +181,10 @@ class ClusterRunner:
             elif isinstance(report, BaseException):
                 raise BackendError(_explained(f"The worker {address} cannot take part", report))
             else:
-                self._facts.append(report.get("versions", {}))
-                self._facts.append({"machine": report.get("machine", "unknown")})
+                # A worker of an earlier release reports none of these three.
+                machine = {"machine": report.get("machine", "unknown")}
+                self._facts.append(report.get("versions", {}) | machine)
+                self.advice = self.advice or report.get("advice")
                 if not report["sees_lock"]:
                     self._do_without_lock(f"The worker {address}")
         return {address: report["crews"] for address, report in reports.items()}
@@ -198,7 +201,8 @@ class ClusterRunner:
             # With no worker left, tasks must still wait, or an adaptive cluster would start none.
             threads = sum(self._threads[address] for address in cpus) if self._threads else 1
             if len(self._running) - on_gpus < TASKS_IN_FLIGHT * threads:
-                return self._submit(self._backlog.for_cpu(n), cpus if gpus else None)
+                batch = min((self._crews[address][n][2] for address in cpus), default=1)
+                return self._submit(self._backlog.for_cpu(n, batch), cpus if gpus else None)
         return None
 
     def _submit(self, task: Task, allowed: list[str] | None) -> Any:

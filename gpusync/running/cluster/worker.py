@@ -43,12 +43,15 @@ def report(request: dict[str, Any], dask_worker: Any = None) -> dict[str, Any]:
     crews = _ready_crews(request, dask_worker.state.nthreads if dask_worker else 1)
     for crew in crews.values():
         feasibility.check_memory(crew, [range(crew.chunk)])
+    engines = [crew.engines[0] for crew in crews.values()]
+    settings = next(iter(crews.values())).settings
+    versions = {name: one for engine in engines for name, one in engine.versions.items()}
     return {
         "crews": {n: (crew.backend, crew.device, crew.length) for n, crew in crews.items()},
         "sees_lock": _claim_of(request).is_held(),
         "machine": machine.kind(),
-        "versions": manifest.software()
-        | {name: one for crew in crews.values() for name, one in crew.engines[0].versions.items()},
+        "versions": manifest.software() | versions,
+        "advice": next(filter(None, (engine.advice(settings) for engine in engines)), None),
     }
 
 
