@@ -8,10 +8,12 @@ import numpy as np
 
 from benchmarks.measure import seconds_of
 from gpusync.engines.cpu.random import BLOCK, DRAWS, fill_block, fill_logs
-from gpusync.engines.cpu.state import LANES, aligned
+from gpusync.engines.cpu.state import aligned
 from gpusync.engines.kernel_arguments import Job, make_job
 from gpusync.request.settings import make_settings
-from tests.support.plain_rules import merges_of_one_replica, time_to_fire
+from tests.support.plain_rules import merges_of_one_replica
+
+LANES = 8
 
 
 def plain_rules(n: int) -> float:
@@ -58,21 +60,3 @@ def random_numbers(blocks: int = 100_000) -> float:
     arrays = aligned(DRAWS, np.uint64), aligned((3, DRAWS), np.float64)
     _draw_blocks(job, *arrays, 1)
     return 2 * seconds_of(lambda: _draw_blocks(job, *arrays, blocks)) / (blocks * DRAWS)
-
-
-def peskin_firings(start: np.ndarray, until: float, leak: float) -> int:
-    """How many firings a replica has, from its ascending voltages. The kernels do not count."""
-    queue = deque((position, 1) for position in start[::-1].tolist())
-    scale, shift, t, firings = 1.0, 0.0, 0.0, 0  # a voltage is scale · position + shift
-    while len(queue) > 1:
-        position, size = queue.popleft()
-        voltage = scale * position + shift
-        if (t := t + time_to_fire(voltage, leak)) > until:
-            break
-        decay = (1 - leak) / (1 - leak * voltage)
-        scale, shift = scale * decay, 1 + decay * (shift - voltage) + size / len(start)
-        while queue and scale * queue[0][0] + shift >= 1:
-            size += queue.popleft()[1]
-        queue.append((-shift / scale, size))
-        firings += 1
-    return firings

@@ -86,12 +86,8 @@ def run_seconds(**job: Any) -> float:
 def merge_timer(n: int, replicas: int, threads: int = 1, **job: Any) -> Timer:
     """Seconds a merge a core, store included. The kernel is loaded first."""
     merges = replicas * make_settings(n=n, replicas=replicas, **job).goal(n)
-    run_seconds(
-        n=n,
-        replicas=min(replicas, 8 * threads),
-        threads=threads,
-        **job | {"t" if "t" in job else "p": 0.0001},
-    )
+    brief = {name: 0.0001 for name in ("p", "t") if name in job} or {"p": 0.0001, "from_jump": None}
+    run_seconds(n=n, replicas=min(replicas, 8 * threads), threads=threads, **job | brief)
 
     def timer() -> float:
         with on_cpus(threads):

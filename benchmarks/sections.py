@@ -12,7 +12,7 @@ from functools import partial
 from llvmlite import binding
 
 import gpusync
-from benchmarks import baselines, host, waiting
+from benchmarks import baselines, host, peers, waiting
 from benchmarks.measure import (
     Ratio,
     Rows,
@@ -59,13 +59,37 @@ def sizes() -> Rows:
     """The cost of a merge over that at N = 128,000."""
     usual = merge_timer(N, 512)
     for flags, job, most in [
-        ("", {}, 1.7),
-        (", --pool 256", {"pool": 256}, 1.45),
+        ("", {}, 1.5),
+        (", --pool 256", {"pool": 256}, 1.35),
         (", --record t", {"record": "t"}, 1.25),
     ]:
         yield f"N = 2,000{flags}", str(ratio(merge_timer(2000, 32_768, **job), usual)), f"≤ {most}"
     yield "N = 3e7, 8 replicas a core", str(ratio(merge_timer(3 * 10**7, 8), usual)), "≤ 1.5"
     yield "N = 3e7, 1 replica a core", str(ratio(merge_timer(3 * 10**7, 1), usual)), ""
+
+
+def precision() -> Rows:
+    """Speed in single precision over that in double."""
+    for n, replicas in (N, 512), (2000, 32_768):
+        double, single = (merge_timer(n, replicas, precision=one) for one in ("double", "single"))
+        target = "≥ 1.25" if _has_avx512() else "≥ 1"
+        yield f"N = {n:,}", str(ratio(double, single)), target * (n == N)
+
+
+def jumps() -> Rows:
+    """The cost of a run that finds the jump, over that of a default run."""
+    for n, replicas in (N, 512), (2000, 32_768):
+        usual = merge_timer(n, replicas)
+        for flags, job, most in [
+            ("--record +jump", {"record": "+jump"}, 1.15),
+            ("--from-jump -0.1:0.1:0.01", {"from_jump": "-0.1:0.1:0.01"}, 2.2),
+        ]:
+            found = ratio(merge_timer(n, replicas, **job), usual)
+            yield f"N = {n:,}, {flags}", str(found), f"≤ {most}"
+
+
+def _has_avx512() -> bool:
+    return bool(binding.get_host_cpu_features().get("avx512f"))
 
 
 def models() -> Rows:
@@ -85,10 +109,11 @@ def models() -> Rows:
 
 def peskin() -> Rows:
     """The deterministic oscillators, to t = 10."""
-    start = gpusync.simulate(N, replicas=1, model="peskin", t=0, record_voltages=True, seed=1)
     for leak in 0.0, 0.5:
-        firings = baselines.peskin_firings(start.voltage.values[0, 0], 10.0, leak)
         job = {"model": "peskin", "t": "0.25:10:0.25", "leak": leak}
+        firings = (
+            gpusync.simulate(N, replicas=1, seed=1, record="firings", **job).firings[0, -1].item()
+        )
         a_merge, merges = merge_timer(N, 512, **job), make_settings(n=N, replicas=1, **job).goal(N)
         found = ratio(lambda timer=a_merge, share=merges / firings: timer() * share)
         yield f"a firing, leak {leak}, with start and store", _draws(found), "" if leak else "≤ 3"
@@ -104,7 +129,7 @@ def threads() -> Rows:
     """Speed on two threads, and with narrower vectors."""
     one, two = merge_timer(N, 1024), merge_timer(N, 2048, threads=2)
     yield "two threads over one", str(ratio(one, lambda: two() / 2)), "≥ 1.85"
-    if not binding.get_host_cpu_features().get("avx512f"):
+    if not _has_avx512():
         yield "time with AVX2 over AVX-512", "not measured: no AVX-512 here", "≤ 1.5"
         return
     avx2 = partial(_merge_in_new_process, NUMBA_CPU_NAME="x86-64-v3", NUMBA_CPU_FEATURES="")
@@ -171,6 +196,7 @@ def gpu() -> Rows:
         return
     jobs = {
         "lazy, 128,000 × 4,096": {"n": N, "replicas": 4096},
+        "the same, in single precision": {"n": N, "replicas": 4096, "precision": "single"},
         "lazy, 16,000 × 65,536": {"n": 16_000, "replicas": 65_536},
         "lazy, 2,000 × 1M, --pool 256": {"n": 2000, "replicas": 2**20, "pool": 256},
         "voltage, 4,000 × 2,048": {"n": 4000, "replicas": 2048, "method": "voltage"},
@@ -186,7 +212,20 @@ def gpu() -> Rows:
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(merge, sizes, models, peskin, threads, memory, startup, cluster, gpu),
+        *(
+            merge,
+            sizes,
+            precision,
+            jumps,
+            models,
+            peers.peers,
+            peskin,
+            threads,
+            memory,
+            startup,
+            cluster,
+            gpu,
+        ),
         *(host.ceiling, host.merging, waiting.results, waiting.front),
     )
 }

@@ -96,7 +96,19 @@ def driver_for(rule: Any, counters: int = 1) -> Any:
                 snapshot, merges = cursor.snapshot, cursor.merges
                 if is_due(job, out, row, snapshot, merges, 0.0):
                     small, listed = replica.cumulative, replica.listed[: now.length]
-                    record(job, out, row, snapshot, small, listed, now.held, merges, 0.0, 0)
+                    record(
+                        job,
+                        out,
+                        row,
+                        snapshot,
+                        small,
+                        SMALL_SIZES,
+                        listed,
+                        now.held,
+                        merges,
+                        0.0,
+                        0,
+                    )
                     cursor.snapshot += 1
                 done = is_done(job, out, row, cursor.snapshot, cursor.largest)
             cursor.counter += BLOCK

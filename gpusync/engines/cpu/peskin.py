@@ -141,9 +141,9 @@ def _record(job: Job, out: Output, row: int, snapshot: int, replica: Any) -> Non
     sizes = replica.sizes[: now.length]
     for index in range(now.write, now.read):
         sizes[index] = 0
-    cumulative = replica.tallies[0, 1 : _tally(sizes, replica.tallies) + 1]
-    listed = sizes[:0] if len(cumulative) else sizes
-    record(job, out, row, snapshot, cumulative, listed, 0, now.merges, now.t, now.firings)
+    cumulative, small = replica.tallies[0, 1:], _tally(sizes, replica.tallies)
+    listed = sizes[:0] if small else sizes
+    record(job, out, row, snapshot, cumulative, small, listed, 0, now.merges, now.t, now.firings)
     for index in range(now.length if len(out.voltage) else 0):
         if sizes[index]:
             voltage = 1.0 - (replica.positions[index] - now.edge) / now.stretch

@@ -16,13 +16,14 @@ def record(
     row: int,
     snapshot: int,
     cumulative: np.ndarray,
+    small: int,
     listed: np.ndarray,
     held: int,
     merges: int,
     t: float,
     firings: int,
 ) -> None:
-    """Record small clusters given as cumulative counts, a list of others, and one held apart.
+    """Record `small` sizes given as cumulative counts, a list of others, and one held apart.
 
     Sizes of 0 are empty slots. The sums run in that order, which the bits depend on.
     """
@@ -33,16 +34,16 @@ def record(
     if len(out.firings):
         out.firings[row, snapshot] = firings + _lone_firings(job, snapshot, merges, t)
     if len(out.second):
-        out.second[row, snapshot] = _second_largest(cumulative, listed, held)
+        out.second[row, snapshot] = _second_largest(cumulative, small, listed, held)
     if len(out.counts):
-        _count(job, out.counts[row, snapshot], cumulative, listed, held)
+        _count(job, out.counts[row, snapshot], cumulative, small, listed, held)
     if len(out.pooled_counts):
         block = ((job.first_replica + row) >> job.pool_shift) - (
             job.first_replica >> job.pool_shift
         )
-        _count(job, out.pooled_counts[block, snapshot], cumulative, listed, held)
+        _count(job, out.pooled_counts[block, snapshot], cumulative, small, listed, held)
     if len(out.largest) or len(out.moment):
-        largest, squares, cubes, fourth_powers = _sums(cumulative, listed, held)
+        largest, squares, cubes, fourth_powers = _sums(cumulative, small, listed, held)
         if len(out.largest):
             out.largest[row, snapshot] = largest
         if len(out.moment):
@@ -60,9 +61,9 @@ def _lone_firings(job: Job, snapshot: int, merges: int, t: float) -> Any:
 
 
 @inline
-def _second_largest(cumulative: np.ndarray, listed: np.ndarray, held: int) -> int:
+def _second_largest(cumulative: np.ndarray, small: int, listed: np.ndarray, held: int) -> int:
     first, second, smaller = held, 0, 0
-    for index in range(len(cumulative)):
+    for index in range(small):
         for _ in range(min(2, cumulative[index] - smaller)):
             first, second = max(first, index + 1), max(second, min(first, index + 1))
         smaller = cumulative[index]
@@ -72,21 +73,28 @@ def _second_largest(cumulative: np.ndarray, listed: np.ndarray, held: int) -> in
 
 
 @inline
-def _count(job: Job, counts: Any, cumulative: np.ndarray, listed: np.ndarray, held: int) -> None:
+def _count(
+    job: Job, counts: Any, cumulative: np.ndarray, small: int, listed: np.ndarray, held: int
+) -> None:
     smaller = 0
-    for index in range(min(len(cumulative), job.n)):
-        counts[np.uint64(job.bin_of_size[index + 1])] += cumulative[index] - smaller
-        smaller = cumulative[index]
+    if small < job.bins and job.bin_tops[small] == small + 1:  # as usual, they have a bin each
+        for index in range(small):
+            counts[index] += cumulative[index] - smaller
+            smaller = cumulative[index]
+    else:
+        for index in range(min(small, job.n)):
+            counts[np.uint64(job.bin_of_size[index + 1])] += cumulative[index] - smaller
+            smaller = cumulative[index]
     for index in range(len(listed)):
         counts[np.uint64(_bin_of(job, np.int64(listed[index])))] += listed[index] > 0
     counts[np.uint64(_bin_of(job, held))] += held > 0
 
 
 @inline
-def _sums(cumulative: np.ndarray, listed: np.ndarray, held: int) -> Any:
+def _sums(cumulative: np.ndarray, small: int, listed: np.ndarray, held: int) -> Any:
     # The small sizes' sums stay below 2^53, so integers give the bits that floats would.
     largest = squares = cubes = fourth_powers = smaller = 0
-    for index in range(len(cumulative)):
+    for index in range(small):
         size, clusters = index + 1, cumulative[index] - smaller
         smaller = cumulative[index]
         largest = max(largest, size * (clusters > 0))

@@ -159,6 +159,13 @@ def by_precision(typing: Any, example: Any, for_doubles: Any, for_singles: Any) 
 
 
 @intrinsic
+def by_width(typing: Any, width: Any, for_one: Any, for_more: Any) -> Any:
+    """As `by_precision`, for a number of lanes."""
+    given, chosen = (width, for_one, for_more), 1 if _width(width) == 1 else 2
+    return given[chosen](*given), lambda context, builder, signature, values: values[chosen]
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, offset: Any) -> Any:
     """Start fetching an element into the cache. An offset outside the array is harmless."""
 

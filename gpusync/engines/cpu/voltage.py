@@ -112,7 +112,7 @@ def _record_due(job: Job, out: Output, cursor: Any, replica: Any, t: float) -> N
     while is_due(job, out, cursor.row, cursor.snapshot, cursor.merges, t):
         snapshot = cursor.snapshot
         record(
-            job, out, row, snapshot, sizes[:0], sizes, now.firer, cursor.merges, now.t, now.firings
+            job, out, row, snapshot, sizes, 0, sizes, now.firer, cursor.merges, now.t, now.firings
         )
         for cluster in range(now.others + (now.firer > 0) if len(out.voltage) else 0):
             slot, size, voltage = job.n - 1, now.firer, 0.0
