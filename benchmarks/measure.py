@@ -99,7 +99,7 @@ def merge_timer(n: int, replicas: int, threads: int = 1, **job: Any) -> Timer:
 @dataclass(frozen=True)
 class Usage:
     seconds: float
-    peak_bytes: float  # of its largest process
+    peak_bytes: float
     stored_bytes: int
     files: int
 
@@ -108,9 +108,8 @@ def command(*arguments: object, **environment: str) -> Usage:
     """The command line in a new process and a new folder, start-up included."""
     # The child reports its own peak: the one from wait4 would count this process's memory too.
     script = (
-        "import atexit, resource, sys\nfrom gpusync.cli import main\n"
-        "atexit.register(lambda: print(open('/proc/self/status').read(), 'Forked:',"
-        " resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr))\nmain()"
+        "import atexit, sys\nfrom gpusync.cli import main\n"
+        "atexit.register(lambda: print(open('/proc/self/status').read(), file=sys.stderr))\nmain()"
     )
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
@@ -124,5 +123,5 @@ def command(*arguments: object, **environment: str) -> Usage:
         ).stderr
         seconds = time.perf_counter() - started
         sizes = [path.stat().st_size for path in Path(folder).rglob("*") if path.is_file()]
-    peak = 1024 * max(int(stderr.split(label)[1].split()[0]) for label in ("VmHWM:", "Forked:"))
+    peak = 1024 * int(stderr.split("VmHWM:")[1].split()[0])
     return Usage(seconds, peak, sum(sizes), len(sizes))

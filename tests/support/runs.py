@@ -51,7 +51,13 @@ def run(out, **options):
     return gpusync.run_ensemble(out, **(small | {"progress": False} | options))
 
 
+def recorded(replicas):
+    """Without the labels that say whose each replica is."""
+    return replicas.drop_vars(["origin", "origin_replica"], errors="ignore")
+
+
 def assert_same_bits(first, second):
+    first, second = recorded(first), recorded(second)
     assert set(first.data_vars) == set(second.data_vars)
     for name in first.data_vars:
         assert first[name].shape == second[name].shape
