@@ -44,13 +44,13 @@ def effective_sigma(data: Data, *, ax: Axes | None = None) -> Axes:
         style.series_by_regime(
             ax, between, one, "sigma_effective", index, style.size_label(one["n"])
         )
-    c = np.geomspace(ax.dataLim.intervalx[0] / 10, 1, 120)
+    nearest = (1 - summary["merges"] / summary["n"]).where(growing).min().item()
+    c = np.geomspace(nearest / 10, 1, 120)
     style.curve(ax, c, known.effective_sigma(1 - c), r"theory, $N=\infty$")
     limit = known.exponents()["sigma"]
     if np.isfinite(limit):
         style.curve(ax, c, limit, f"limit, {style.power(limit)}", linestyle="--")
-        ax.update_datalim([(c[0], limit)])
-        ax.autoscale_view()
+        style.reach(ax, c[0], limit)
     title = "open: $N$ too small"
     return style.finish(ax, "$1-p$", r"effective $\sigma$", title, loc="upper left")
 

@@ -74,9 +74,11 @@ def jump_position_vs_n(data: Data, *, ax: Axes | None = None) -> Axes:
         return _finish(ax, r"$\langle\ln(1-p)\rangle$ at the jump", fit)
     fit = _fit(study, "p_c")
     ax = _points(ax, jumps, "p_mean", "linear", fit, "$p_c$")
-    span, threshold = ax.get_xlim(), study.model.threshold
-    style.curve(ax, span, threshold, f"known $p_c$ = {threshold:g}", linestyle="--")
-    style.reach(ax, threshold)
+    n, threshold = jumps["n"].values, study.model.threshold
+    style.curve(
+        ax, [n[0] / 1.2, n[-1] * 1.2], threshold, f"known $p_c$ = {threshold:g}", linestyle="--"
+    )
+    style.reach(ax, n, threshold)
     return _finish(ax, r"$\langle p\rangle$ at the jump", fit)
 
 

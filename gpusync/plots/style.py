@@ -25,6 +25,7 @@ def axes(ax: Axes | None, result: xr.Dataset | None = None) -> Axes:
     if result is not None:
         model = selection.model_of(result)
         facts = {"": model.title, **model.values, "seed": result.attrs.get("seeds") or None}
+        facts["precision"] = result.attrs.get("precision", "double")
         if "n" in result.coords and "n" not in result.dims:
             facts["$N$ ="] = f"{int(result['n']):,}"
         overlays.begin(ax, facts)
@@ -43,9 +44,9 @@ def headroom(ax: Axes, share: float) -> None:
     ax.set_ylim(low, high * (high / low) ** share if is_log else high + share * (high - low))
 
 
-def reach(ax: Axes, values: ArrayLike) -> None:
-    """Stretch the y axis to show those values of a theory."""
-    ax.update_datalim([(1, y) for y in np.ravel(values) if np.isfinite(y)], updatex=False)
+def reach(ax: Axes, x: ArrayLike, y: ArrayLike) -> None:
+    """Stretch the axes to show those points of a theory."""
+    ax.update_datalim(np.column_stack(np.broadcast_arrays(x, y)))
     ax.autoscale_view()
 
 
@@ -144,7 +145,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None, **legen
 def add_legend(ax: Axes, **options: Any) -> None:
     if by_label := overlays.tell_apart(ax):
         look: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small"}
-        ax.legend(list(by_label.values()), list(by_label), **look | options)
+        ax.legend(list(by_label.values()), list(by_label), alignment="left", **look | options)
 
 
 def size_label(n: Any) -> str:

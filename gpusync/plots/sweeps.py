@@ -75,13 +75,13 @@ def exponent_vs_parameter(
     elif values.min() > 0 and values.max() > 20 * values.min():
         ax.set(xscale="log")
     style.points(ax, x, fits["value"], fits["error"], 0, "fit", markerfacecolor="auto")
-    style.points(ax, x, fits["expected"], 0, 1, "the same fit of the exact curve", markersize=7)
+    style.points(ax, x, fits["expected"], 0, 1, "fit to the exact curve", markersize=7)
     if is_number and values.size > 1:
         fine = (np.geomspace if ax.get_xscale() == "log" else np.linspace)(x.min(), x.max(), 100)
         model, key = selection.model_of(fits), FITS[name].predicted or name
         limits = [solution.of(replace(model, **{by: one})).exponents()[key] for one in fine]
         style.curve(ax, fine, limits, "limit", linestyle="--")
-        style.reach(ax, limits)
+        style.reach(ax, fine, limits)
     else:
         style.points(ax, x, fits["theory"], 0, 2, "limit", marker="_", markersize=16)
     return style.finish(ax, _LABELS.get(by, by), _LABELS.get(name, name))

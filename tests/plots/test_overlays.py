@@ -23,7 +23,11 @@ def together(panel, *runs):
 
 @pytest.mark.parametrize(
     ("change", "names"),
-    [({"coupling": 2}, ["coupling 1", "coupling 2"]), ({"seed": 2}, ["seed 1", "seed 2"])],
+    [
+        ({"precision": "single"}, ["precision double", "precision single"]),
+        ({"coupling": 2}, ["coupling 1", "coupling 2"]),
+        ({"seed": 2}, ["seed 1", "seed 2"]),
+    ],
 )
 def test_two_sets_on_one_axes_are_told_apart(change, names):
     ax = Figure().subplots()
