@@ -26,15 +26,15 @@ _JOBS: dict[str, dict[str, Any]] = {
 }
 # By the stem of its files: the model, its sheet, and a caption.
 _FIGURES = {
-    "fig1": ("scrambler", "kinetics", "The paper's Fig. 1: the time, and the small clusters."),
+    "fig1": ("scrambler", "kinetics", "Fig. 1: the time, and the small clusters."),
     "fig2": ("scrambler", "moments", "Fig. 2: the moments of the cluster sizes."),
     "fig3": ("scrambler", "sizes", "Fig. 3: the cluster sizes, and their scaling form."),
     "fig4": ("scrambler", "giant", "Fig. 4: the largest cluster."),
     "fig5": ("additive", "sizes", "Fig. 5: the cluster sizes of the additive model."),
     "sigma_t_vs_n": ("scrambler", "sigma_t_vs_n", "The spread of the time against N."),
-    "firings": ("scrambler", "firings", "The firings. A slope of 1 is one merge for each."),
+    "firings": ("scrambler", "firings", "The firings. A slope of 1 means one merge a firing."),
     "finite_size": ("scrambler", "finite_size", "The finite-size collapses of m and σ_t."),
-    "finite_size_additive": ("additive", "finite_size", "That of m in the additive model."),
+    "finite_size_additive": ("additive", "finite_size", "The collapse of m in the additive model."),
     "scaling": ("scrambler", "scaling", "The slow approach to the scaling limit."),
 }
 _JUMP = "discontinuity"

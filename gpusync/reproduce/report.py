@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 
 from gpusync._version import __version__
 from gpusync.analysis import export
@@ -18,9 +19,9 @@ no proof."""
 
 _EVIDENCE = """## The evidence
 
-A claim differs if one of its deciding rows does, and agrees if all of them do. A row of the
-simulation that does not decide shows what a finite run can see. An exponent that differs there is
-an effective one, and says nothing against its limit."""
+A claim differs if one of its deciding rows does, and agrees if all of them do. The other rows
+show what one finds short of the limit. An exponent that differs there is an effective one, and
+says nothing against its limit."""
 
 _HEADER = ["test", "decides", "paper", "ours", "result", "exact curve", "drift", "cautions"]
 
@@ -54,7 +55,7 @@ def evidence(rows: Sequence[Row]) -> str:
         parts += [
             f"### {index}. {claim.value}" if claim else "### For comparison, and not in the paper",
             _table([_HEADER, *(_cells(row, row in deciding) for row in own)]),
-            "\n".join(f"- {row.text}: {row.method.removesuffix('.')}." for row in own),
+            _methods(own),
         ]
     raised = " ".join(row.caution for row in rows).split()
     terms = {
@@ -65,6 +66,13 @@ def evidence(rows: Sequence[Row]) -> str:
     }
     listed = "\n".join(f"- **{term}**: {meaning}." for term, meaning in terms.items())
     return _paragraphs(*parts, "## Terms", listed)
+
+
+def _methods(rows: Sequence[Row]) -> str:
+    return "\n".join(
+        f"- {', '.join(row.text for row in alike)}: {method.removesuffix('.')}."
+        for method, alike in groupby(rows, lambda row: row.method)
+    )
 
 
 def _cells(row: Row, decides: bool) -> list[str]:
