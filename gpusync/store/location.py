@@ -8,7 +8,7 @@ import tarfile
 import tempfile
 import weakref
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -83,13 +83,17 @@ class Location:
         """For zarr to read from."""
         return self._opened[0]
 
-    def filled_groups(self) -> list[str]:
-        """The folders that some run has written replicas to. A URL cannot be listed."""
+    def groups(self) -> list[str]:
+        """The folders that some run has made ready for replicas. A URL cannot be listed."""
         if not self.is_folder:
             found = (re.fullmatch(rf"([^/]+)/{DONE}/c/0", name) for name in self._opened[1])
             return sorted(match[1] for match in found if match)
-        groups = (done.parent for done in self.folder.glob(f"*/{DONE}/"))
-        return sorted(group.name for group in groups if holds_replicas(group))
+        begun = (done.parent for done in self.folder.glob(f"*/{DONE}/"))
+        return sorted(
+            group.name
+            for group in begun
+            if (group / DONE / "c/0").exists() or holds_replicas(group)
+        )
 
     def why_no_store(self) -> str:
         path, mend = self.path, "Give the folder that a run wrote, which is its --out"
@@ -165,7 +169,9 @@ class Location:
 
     def _in_archive(self, store: Store, names: Iterable[str], inside: str) -> tuple[Store, Any]:
         """It may have been zipped from inside the store's folder, or from any folder above."""
-        names = [name for name in names if name.startswith(inside)]
+        # Some of Windows' tools write its own separator into an archive.
+        entries = {name.replace("\\", "/"): name for name in names}
+        names = [name for name in entries if name.startswith(inside)]
         nodes = {name.removesuffix(METADATA) for name in names if Path(name).name == METADATA}
         roots = sorted(n for n in nodes if not any(n[:i] in nodes for i in range(len(n))))
         if roots[1:]:
@@ -175,7 +181,8 @@ class Location:
                 f"{mend if self._archive else 'Download it, and name one inside it'}."
             )
         root = roots[0] if roots else inside
-        return _Strict(store, self, root), [name.removeprefix(root) for name in names]
+        by_key = {name.removeprefix(root): entries[name] for name in names if name.startswith(root)}
+        return _Strict(store, self, lambda key: by_key.get(key, root + key)), list(by_key)
 
 
 def holds_replicas(group: Path) -> bool:
@@ -228,14 +235,14 @@ def how_to_repair(location: Location, aim: str) -> str:
 class _Strict(WrapperStore[Store]):
     """Makes a lost chunk an error, where zarr would read it as zeros."""
 
-    def __init__(self, store: Store, location: Location, prefix: str = "") -> None:
+    def __init__(self, store: Store, location: Location, entry: Callable[[str], str] = str) -> None:
         super().__init__(store)
-        self._inner, self._location, self._prefix = store, location, prefix
+        self._inner, self._location, self._entry = store, location, entry
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         try:
             try:
-                found = await self._inner.get(self._prefix + key, prototype, byte_range)
+                found = await self._inner.get(self._entry(key), prototype, byte_range)
             except PermissionError:
                 if not (durable.ON_WINDOWS and self._location.is_folder):
                     raise

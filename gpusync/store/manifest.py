@@ -31,6 +31,7 @@ from gpusync.store.location import (
     Location,
     LostAttributesError,
     UnreachableError,
+    holds_replicas,
 )
 
 _GENERATOR = "gpusync"
@@ -141,8 +142,8 @@ def attributes_of(location: Location, group: str) -> dict[str, Any] | None:
 
 
 def sizes_in(location: Location) -> list[int]:
-    """Of the groups that hold replicas, whatever the root says."""
-    names = map(_GROUP_NAME.fullmatch, location.filled_groups())
+    """Of the groups that are there, whatever the root says."""
+    names = map(_GROUP_NAME.fullmatch, location.groups())
     return sorted(int(name[1]) for name in names if name)
 
 
@@ -193,7 +194,11 @@ def require(location: Location) -> Manifest:
 def strays(location: Location) -> list[str]:
     """A sentence for each group that lies in the folder, but is not part of the store."""
     # Listed first: a running writer commits a group before it fills it.
-    filled = location.filled_groups()
+    filled = [
+        name
+        for name in location.groups()
+        if not location.is_folder or holds_replicas(location.folder / name)
+    ]
     found = require(location)
     known = {group_name(n) for n in (*found.extents, *found.discarded)}
     return [

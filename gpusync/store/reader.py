@@ -151,7 +151,7 @@ def as_text(location: Location) -> str:
     lines.append("")
     for run in facts["provenance"]:
         release = run["versions"]["gpusync"]
-        machine = f" ({run['machine']})" if "machine" in run else ""
+        machine = "" if run.get("machine", "unknown") == "unknown" else f" ({run['machine']})"
         lines.append(
             f"{run['time']}  gpusync {release}, {run['backend']} on {run['device']}{machine}"
         )

@@ -14,7 +14,7 @@ from gpusync.store.group import Group
 from gpusync.store.location import METADATA, DamageError, ForeignError, Location
 from gpusync.store.manifest import Manifest
 
-_NOTE = "an unknown machine: the record of earlier runs was lost with the root's attributes"
+_NOTE = "an unknown device, since the provenance was lost with the root's attributes"
 
 
 def manifest_from_groups(location: Location) -> Manifest:

@@ -8,6 +8,7 @@ import xarray as xr
 import zarr
 from support.hints import hinted
 from support.runs import DATA, assert_true_to_seed, files_of, run
+from support.stores import unfinish
 
 import gpusync
 
@@ -76,6 +77,21 @@ def test_the_root_and_one_group_are_restored_from_another(out, cli):
     assert files_of(out) == before
     assert cli("verify", out, "--repair").status == 0
     assert_true_to_seed(out, {40: 20, 50: 20})
+
+
+def test_a_size_that_was_not_yet_begun_is_restored_too(out, cli):
+    run(out, n="40,50")
+    unfinish(out, 40, 0)
+    for name in "t", "largest", "moment", "counts":
+        shutil.rmtree(out / "N40" / name / "c")
+    assert_restored(cli, out, None, note="mine")
+    assert cli("ensemble", "--resume", "--backend", "cpu", "--out", out).status == 0
+    assert_true_to_seed(out, {40: 20, 50: 20})
+
+
+def test_a_part_with_an_empty_share_is_restored(out, cli):
+    assert not run(out, replicas=16, pool=8, part="3/3")[40].sizes["replica"]
+    assert_restored(cli, out, None, note="mine")
 
 
 @pytest.mark.parametrize("contents", [None, b"", b'{"zarr_format": 3, "node'])

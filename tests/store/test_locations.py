@@ -52,10 +52,21 @@ def zipped(store, base=None):
     return shutil.make_archive(store.with_suffix(""), "zip", base, store.relative_to(base))
 
 
+def with_backslashes(store):
+    """As Windows PowerShell's Compress-Archive may name the files."""
+    with zipfile.ZipFile(store.with_suffix(".zip"), "w") as archive:
+        for name, contents in files_of(store).items():
+            entry = zipfile.ZipInfo()
+            entry.filename = "\\".join([store.name, *name.parts])
+            archive.writestr(entry, contents)
+    return archive.filename
+
+
 WAYS = {
     "zip of the folder": lambda store, url: zipped(store),
     "zip from inside": lambda store, url: zipped(store, store),
     "zip from far above": lambda store, url: zipped(store, store.parents[1]),
+    "zip with backslashes": lambda store, url: with_backslashes(store),
     "URL": lambda store, url: f"{url}/run.zarr/",
     "URL of a zip": lambda store, url: zipped(store) and f"{url}/run.zip",
 }
