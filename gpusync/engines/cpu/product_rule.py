@@ -13,7 +13,8 @@ import numpy as np
 from gpusync.engines.cpu.aggregation import driver_for, make_state
 from gpusync.engines.cpu.jit import inline, kernel
 from gpusync.engines.cpu.random import below, owner_of, uniform
-from gpusync.engines.cpu.urn import Urn, put, share_cluster, size_holding, take_by_size
+from gpusync.engines.cpu.simd import either
+from gpusync.engines.cpu.urn import Urn, look_up, put, share_cluster, take_looked_up
 from gpusync.engines.kernel_arguments import Job, Output
 
 __all__ = ["advance", "make_state"]
@@ -21,14 +22,14 @@ __all__ = ["advance", "make_state"]
 
 @inline
 def _edge(urn: Urn, held: int, n: int, one_end: Any, other_end: Any) -> Any:
-    """Its product, its ends' oscillators (the second negative if held), and their sizes."""
+    """Each end's oscillator, size and index. The later end comes first; a held one is negative."""
     first = np.int64(owner_of(one_end, n - held))
     second = np.int64(below(other_end, n + held - 1)) - 2 * held
     second += second >= first
-    size, other_size = size_holding(urn, first), held
-    if second >= 0:
-        other_size = size_holding(urn, second)
-    return size * other_size, first, second, size, other_size
+    late, early = max(first, second), min(first, second)
+    if early < 0:
+        return (late, *look_up(urn, late), early, held, 0)
+    return (late, *look_up(urn, late), early, *look_up(urn, early))
 
 
 @inline
@@ -36,21 +37,23 @@ def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
     inside = np.float64(held) * np.float64(max(held - 1, 0))
     which = uniform(bits[0]) * (np.float64(n) * np.float64(n - 1) + inside)
     edge = _edge(urn, held, n, bits[0], bits[1])
+    product = edge[1] * edge[4]
     if which >= 2 * inside:
         other = _edge(urn, held, n, bits[2], bits[3])
-        if other[0] < edge[0]:
-            edge = other
-    elif which < inside and edge[0] == held * held:  # the edge inside came first, and wins the tie
+        edge = either(other[1] * other[4] < product, other, edge)
+    elif which < inside and product == held * held:  # the edge inside came first, and wins the tie
         return urn, held, 0
-    _, first, second, size, other_size = edge
-    if second < 0:
-        return take_by_size(urn, first)[0], held + size, held + size
-    if size == other_size and share_cluster(urn, first, second, size):
+    late, size, index, early, other_size, other_index = edge
+    if early < 0:
+        return take_looked_up(urn, size, index), held + size, held + size
+    if late - early < size and size == other_size and share_cluster(urn, late, early, size):
         return urn, held, 0
-    urn, _ = take_by_size(urn, max(first, second))  # which moves no oscillator before it
-    urn, _ = take_by_size(urn, min(first, second))
+    urn = take_looked_up(urn, size, index)  # which moves no cluster before it
+    urn = take_looked_up(urn, other_size, other_index)
     merged = size + other_size
-    return put(urn, min(held, merged)), max(held, merged), merged
+    if merged > held:  # seldom, so that the next edges need not wait to know `held`
+        return put(urn, held), merged, merged
+    return put(urn, merged), held, merged
 
 
 _drive = driver_for(_rule, counters=2)

@@ -5,6 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
 
 from gpusync.engines.cpu.vector_type import Vector, as_vector, shared_vector
@@ -97,6 +98,20 @@ def where(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
         return builder.select(values[0], *choices)
 
     return result(condition, chosen, otherwise), lower
+
+
+@intrinsic
+def either(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """One of two tuples of numbers, with no branch: for a condition that cannot be predicted."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(*(cgutils.unpack_tuple(builder, one) for one in values[1:]), strict=True)
+        picked = [builder.select(values[0], *pair) for pair in pairs]
+        for select in picked:
+            select.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return context.make_tuple(builder, chosen, picked)
+
+    return chosen(condition, chosen, chosen), lower
 
 
 @intrinsic

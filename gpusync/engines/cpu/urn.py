@@ -38,34 +38,40 @@ def take_by_size(urn: Urn, oscillator: int) -> tuple[Urn, int]:
     """Remove the cluster that holds `oscillator`, and return its size."""
     size, reached = size_at(urn.mass, oscillator)
     if size > SMALL_SIZES:
-        return _take_listed(urn, _place_of(urn, oscillator, size))
+        return _take_listed(urn, _index_holding(urn, oscillator))
     return _change_small(urn, reached, -1, -size), size
 
 
 @inline
-def size_holding(urn: Urn, oscillator: int) -> Any:
-    """Of the cluster that holds `oscillator`, which stays."""
+def look_up(urn: Urn, oscillator: int) -> tuple[Any, Any]:
+    """The size of the cluster that holds `oscillator`, and its index if it is in the list."""
     size, _ = size_at(urn.mass, oscillator)
     if size > SMALL_SIZES:
-        return np.int64(urn.listed[np.uint64(_place_of(urn, oscillator, size))])
-    return size
+        index = _index_holding(urn, oscillator)
+        return np.int64(urn.listed[np.uint64(index)]), index
+    return size, 0
+
+
+@inline
+def take_looked_up(urn: Urn, size: int, index: int) -> Urn:
+    if size > SMALL_SIZES:
+        return _take_listed(urn, index)[0]
+    return _change_small(urn, from_size(size), -1, -size)
 
 
 @inline
 def share_cluster(urn: Urn, first: int, second: int, size: int) -> bool:
     """For two oscillators in clusters of that size."""
-    if abs(first - second) >= size:
-        return False
-    return _place_of(urn, first, size) == _place_of(urn, second, size)
+    if size > SMALL_SIZES:
+        return _index_holding(urn, first) == _index_holding(urn, second)
+    last = lane(urn.mass, size - 1) - 1
+    return (last - first) // size == (last - second) // size
 
 
 @inline
-def _place_of(urn: Urn, oscillator: int, size: int) -> int:
-    """Its cluster's index in the list, or counted from the last of its small size."""
-    if size > SMALL_SIZES:
-        position = oscillator - lane(urn.mass, SMALL_SIZES - 1)
-        return mass_tree.find(urn.tree, urn.levels, position)
-    return (lane(urn.mass, size - 1) - 1 - oscillator) // size
+def _index_holding(urn: Urn, oscillator: int) -> int:
+    position = oscillator - lane(urn.mass, SMALL_SIZES - 1)
+    return mass_tree.find(urn.tree, urn.levels, position)
 
 
 @inline
