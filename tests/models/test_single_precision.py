@@ -72,7 +72,7 @@ def test_the_default_is_double_and_only_single_is_named():
 
 @pytest.mark.parametrize("kernel", [kernel for kernel in KERNELS if kernel != "lazy"])
 def test_other_kernels_refuse_it_by_name(kernel):
-    with pytest.raises(gpusync.InputError, match=f"--precision single is only .* not for .*{kernel}"):
+    with pytest.raises(
+        gpusync.InputError, match=f"--precision single is only .* not for .*{kernel}"
+    ):
         simulate(10, 1, precision="single", **KERNELS[kernel])
-
-

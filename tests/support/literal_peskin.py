@@ -27,7 +27,9 @@ def firings(voltages, coupling=1.0, window="size", leak=0.0):
 
 
 def firing_times(voltages, until, **variant):
-    return list(takewhile(lambda t: t <= until, (t for t, _, _ in firings(voltages, **variant))))[1:]
+    return list(takewhile(lambda t: t <= until, (t for t, _, _ in firings(voltages, **variant))))[
+        1:
+    ]
 
 
 def snapshots(voltages, times, leak=0.0, **variant):

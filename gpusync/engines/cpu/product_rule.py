@@ -6,7 +6,7 @@ chance h/(1 + h) each. Any other edge has one end in the urn. Its other end is i
 at weight 2 · held, since that edge can be drawn in one order only.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,36 +14,63 @@ from gpusync.engines.cpu.aggregation import driver_for, make_state
 from gpusync.engines.cpu.jit import inline, kernel
 from gpusync.engines.cpu.random import below, owner_of, uniform
 from gpusync.engines.cpu.simd import either
+from gpusync.engines.cpu.small_sizes import size_at
 from gpusync.engines.cpu.urn import Urn, look_up, put, share_cluster, take_looked_up
-from gpusync.engines.kernel_arguments import Job, Output
+from gpusync.engines.kernel_arguments import SMALL_SIZES, Job, Output
 
 __all__ = ["advance", "make_state"]
 
 
+class Edge(NamedTuple):
+    late: int  # the oscillator that comes later in the urn
+    early: int  # the other, negative if it is held
+    size: int  # of the cluster at each end
+    other_size: int
+    index: int  # of each in the list
+    other_index: int
+
+
 @inline
-def _edge(urn: Urn, held: int, n: int, one_end: Any, other_end: Any) -> Any:
-    """Each end's oscillator, size and index. The later end comes first; a held one is negative."""
+def _edge(urn: Urn, held: int, n: int, one_end: Any, other_end: Any) -> Edge:
+    """With the least size that a listed cluster can have, until `_exact` looks it up."""
     first = np.int64(owner_of(one_end, n - held))
     second = np.int64(below(other_end, n + held - 1)) - 2 * held
     second += second >= first
     late, early = max(first, second), min(first, second)
-    if early < 0:
-        return (late, *look_up(urn, late), early, held, 0)
-    return (late, *look_up(urn, late), early, *look_up(urn, early))
+    other_size = held if early < 0 else size_at(urn.mass, early)[0]
+    return Edge(late, early, size_at(urn.mass, late)[0], other_size, 0, 0)
+
+
+@inline
+def _exact(urn: Urn, edge: Edge) -> Edge:
+    late, early, size, other_size, index, other_index = edge
+    if size > SMALL_SIZES:
+        size, index = look_up(urn, late)
+        if early >= 0 and other_size > SMALL_SIZES:
+            other_size, other_index = look_up(urn, early)
+    return Edge(late, early, size, other_size, index, other_index)
+
+
+@inline
+def _smaller(first: Edge, second: Edge) -> Edge:
+    return either(second.size * second.other_size < first.size * first.other_size, second, first)
 
 
 @inline
 def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
     inside = np.float64(held) * np.float64(max(held - 1, 0))
     which = uniform(bits[0]) * (np.float64(n) * np.float64(n - 1) + inside)
-    edge = _edge(urn, held, n, bits[0], bits[1])
-    product = edge[1] * edge[4]
+    first = _edge(urn, held, n, bits[0], bits[1])
     if which >= 2 * inside:
-        other = _edge(urn, held, n, bits[2], bits[3])
-        edge = either(other[1] * other[4] < product, other, edge)
-    elif which < inside and product == held * held:  # the edge inside came first, and wins the tie
-        return urn, held, 0
-    late, size, index, early, other_size, other_index = edge
+        second = _edge(urn, held, n, bits[2], bits[3])
+        edge = _smaller(first, second)
+        if edge.size > SMALL_SIZES:  # or else it wins, however large the listed ones are
+            edge = _smaller(_exact(urn, first), _exact(urn, second))
+    else:
+        edge = _exact(urn, first)
+        if which < inside and edge.size * edge.other_size == held * held:
+            return urn, held, 0  # the edge inside came first, and wins the tie
+    late, early, size, other_size, index, other_index = edge
     if early < 0:
         return take_looked_up(urn, size, index), held + size, held + size
     if late - early < size and size == other_size and share_cluster(urn, late, early, size):

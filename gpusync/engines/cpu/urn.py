@@ -44,12 +44,9 @@ def take_by_size(urn: Urn, oscillator: int) -> tuple[Urn, int]:
 
 @inline
 def look_up(urn: Urn, oscillator: int) -> tuple[Any, Any]:
-    """The size of the cluster that holds `oscillator`, and its index if it is in the list."""
-    size, _ = size_at(urn.mass, oscillator)
-    if size > SMALL_SIZES:
-        index = _index_holding(urn, oscillator)
-        return np.int64(urn.listed[np.uint64(index)]), index
-    return size, 0
+    """The size and index of the listed cluster that holds `oscillator`."""
+    index = _index_holding(urn, oscillator)
+    return np.int64(urn.listed[np.uint64(index)]), index
 
 
 @inline

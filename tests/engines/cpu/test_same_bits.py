@@ -46,7 +46,9 @@ def digest_by(width, settings, replicas, monkeypatch):
     return digest(engine.CpuEngine().compute(settings, settings.sizes[0], replicas, int)())
 
 
-@given(st.integers(2, 5000), seeds, grids, lazy_options, st.integers(0, 2**31 - 21), st.integers(1, 20))
+@given(
+    st.integers(2, 5000), seeds, grids, lazy_options, st.integers(0, 2**31 - 21), st.integers(1, 20)
+)
 def test_lanes_equal_one_by_one(monkeypatch, n, seed, p, variant, first, count):
     settings = make_settings(n=n, replicas=1, seed=seed, p=p, **variant)
     lanes, single = (
@@ -60,7 +62,9 @@ def test_lanes_equal_one_by_one_where_lists_are_prefetched():
     assert_same_bits(simulate(1_100_000, 4, threads=1).isel(replica=[0]), simulate(1_100_000, 1))
 
 
-@pytest.mark.parametrize("options", [*KERNELS.values(), {"precision": "single"}, {"from_jump": 0}], ids=str)
+@pytest.mark.parametrize(
+    "options", [*KERNELS.values(), {"precision": "single"}, {"from_jump": 0}], ids=str
+)
 def test_kernels_resume_after_any_call(options, monkeypatch):
     settings = make_settings(n=3000, replicas=1, seed=1, **options)
     whole = engine.CpuEngine().compute(settings, 3000, range(9), int)()
@@ -90,6 +94,7 @@ def test_seeds_sizes_and_replicas_are_independent_streams():
 def test_lanes_equal_one_by_one_by_time(monkeypatch, n, seed, t, variant, count):
     settings = make_settings(n=n, replicas=1, seed=seed, t=t, **variant)
     lanes, single = (
-        digest_by(width, settings, range(count), monkeypatch) for width in (engine.LANES[settings.precision], 1)
+        digest_by(width, settings, range(count), monkeypatch)
+        for width in (engine.LANES[settings.precision], 1)
     )
     assert lanes == single
