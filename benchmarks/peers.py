@@ -17,7 +17,7 @@ from benchmarks.measure import Rows, merge_timer, ratio, seconds_of
 
 _P, _GRID = 0.9, "0.05:0.9:0.05"
 _EDGES_A_STEP = {"erdos-renyi": 1, "product-rule": 2}
-_REPLICAS = {10**5: 64, 10**7: 1}
+_REPLICAS = {10**5: 400, 10**7: 4}
 
 
 def peers() -> Rows:

@@ -2,12 +2,22 @@
 
 Each node is one vector of the running totals of its FANOUT children. Row 0 of the tree covers the
 list, and each further row the one before it. Only the lowest `levels` rows are in use.
+The loops over them count by shifting, since unrolling two or three rounds only costs time.
 """
 
 import numpy as np
 
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.simd import lane_numbers, load, lowest_bit, mask_bits, splat, store, where
+from gpusync.engines.cpu.simd import (
+    lane,
+    lane_numbers,
+    load,
+    lowest_bit,
+    mask_bits,
+    splat,
+    store,
+    where,
+)
 from gpusync.engines.cpu.state import aligned
 
 _BITS = 4
@@ -23,23 +33,24 @@ def make_tree(capacity: int) -> np.ndarray:
 @inline
 def find(tree: np.ndarray, levels: int, position: int) -> int:
     """The first index of the list whose running total passes `position`."""
-    index = 0
-    for level in range(levels - 1, -1, -1):
-        node = index << _BITS
-        totals = load(tree, level * tree.shape[1] + node, FANOUT)
+    index, row, left = 0, levels * tree.shape[1], 1 << levels
+    while left > 1:
+        row, left = row - tree.shape[1], left >> 1
+        totals = load(tree, row + (index << _BITS), FANOUT)
         child = lowest_bit(mask_bits(totals > position))
-        index = node + child
-        position -= tree[np.uint64(level), np.uint64(max(index - 1, 0))] & -np.int64(child > 0)
+        index = (index << _BITS) + child
+        position -= lane(load(tree, row + max(index - 1, 0), 1), 0) & -np.int64(child > 0)
     return index
 
 
 @inline
 def add(tree: np.ndarray, levels: int, index: int, amount: int) -> None:
-    for level in range(levels):
-        node = level * tree.shape[1] + (index & -FANOUT)
+    row, left = 0, 1 << levels
+    while left > 1:
+        node = row + (index & -FANOUT)
         from_child = lane_numbers(FANOUT) >= (index & (FANOUT - 1))
         store(tree, node, load(tree, node, FANOUT) + where(from_child, np.int32(amount), 0))
-        index >>= _BITS
+        index, row, left = index >> _BITS, row + tree.shape[1], left >> 1
 
 
 @inline
