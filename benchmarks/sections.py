@@ -9,10 +9,8 @@ import sys
 import tempfile
 from functools import partial
 
-from llvmlite import binding
-
 import gpusync
-from benchmarks import baselines, host, peers, waiting
+from benchmarks import baselines, host, peers, precision, waiting
 from benchmarks.measure import (
     Ratio,
     Rows,
@@ -68,14 +66,6 @@ def sizes() -> Rows:
     yield "N = 3e7, 1 replica a core", str(ratio(merge_timer(3 * 10**7, 1), usual)), ""
 
 
-def precision() -> Rows:
-    """Speed in single precision over that in double."""
-    for n, replicas in (N, 512), (2000, 32_768):
-        double, single = (merge_timer(n, replicas, precision=one) for one in ("double", "single"))
-        target = "≥ 1.25" if _has_avx512() else "≥ 1"
-        yield f"N = {n:,}", str(ratio(double, single)), target * (n == N)
-
-
 def jumps() -> Rows:
     """The cost of a run that finds the jump, over that of a default run."""
     for n, replicas in (N, 512), (2000, 32_768):
@@ -86,10 +76,6 @@ def jumps() -> Rows:
         ]:
             found = ratio(merge_timer(n, replicas, **job), usual)
             yield f"N = {n:,}, {flags}", str(found), f"≤ {most}"
-
-
-def _has_avx512() -> bool:
-    return bool(binding.get_host_cpu_features().get("avx512f"))
 
 
 def models() -> Rows:
@@ -129,7 +115,7 @@ def threads() -> Rows:
     """Speed on two threads, and with narrower vectors."""
     one, two = merge_timer(N, 1024), merge_timer(N, 2048, threads=2)
     yield "two threads over one", str(ratio(one, lambda: two() / 2)), "≥ 1.85"
-    if not _has_avx512():
+    if not precision.has_avx512():
         yield "time with AVX2 over AVX-512", "not measured: no AVX-512 here", "≤ 1.5"
         return
     avx2 = partial(_merge_in_new_process, NUMBA_CPU_NAME="x86-64-v3", NUMBA_CPU_FEATURES="")
@@ -212,20 +198,8 @@ def gpu() -> Rows:
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(
-            merge,
-            sizes,
-            precision,
-            jumps,
-            models,
-            peers.peers,
-            peskin,
-            threads,
-            memory,
-            startup,
-            cluster,
-            gpu,
-        ),
+        *(merge, sizes, precision.precision, precision.bias, jumps, models, peers.peers, peskin),
+        *(threads, memory, startup, cluster, gpu),
         *(host.ceiling, host.merging, waiting.results, waiting.front),
     )
 }

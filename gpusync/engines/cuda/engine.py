@@ -38,8 +38,8 @@ class CudaEngine:
             return None
         return (
             f"{self.device} reports that it does arithmetic {ratio} times faster in single "
-            "precision than in double. --precision single uses that, and changes t by about one "
-            "part in 10^8. It needs a store of its own."
+            "precision than in double. --precision single uses that, and changes t by a few "
+            "parts in 10^9. It needs a store of its own."
         )
 
     def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
