@@ -1,7 +1,10 @@
-"""Run the sh and python examples of a Markdown page, in order, in the current folder.
+"""Run a Markdown page's sh examples, and then its python examples, in the current folder.
+
+    python .ci/examples.py PAGE [LOG...]
 
 A block right after a comment that starts with "not run" is passed over. A text block right after
 the comment "output" quotes what the examples print: each of its lines must appear, but for "...".
+The logs hold what was printed by commands of the page that were run beforehand.
 """
 
 import re
@@ -17,7 +20,7 @@ def lines_of(text: str) -> list[str]:
     return [" ".join(line.split()) for line in text.splitlines() if line.strip() not in ("", "...")]
 
 
-def check(page: Path) -> None:
+def check(page: Path, *logs: Path) -> None:
     code, quoted, began = {"sh": "", "python": ""}, [], time.monotonic()
     for comment, language, text in BLOCK.findall(page.read_text("utf-8")):
         if comment == "output":
@@ -25,7 +28,7 @@ def check(page: Path) -> None:
         elif language in code and not comment.startswith("not run"):
             code[language] += text
 
-    printed = ""
+    printed = "".join(log.read_text("utf-8") for log in logs)
     for command in ["bash", "-euxc", code["sh"]], ["python", "-c", code["python"]]:
         ended = subprocess.run(command, capture_output=True, encoding="utf-8")
         printed += ended.stdout
@@ -37,4 +40,4 @@ def check(page: Path) -> None:
 
 
 if __name__ == "__main__":
-    check(Path(sys.argv[1]))
+    check(*map(Path, sys.argv[1:]))
