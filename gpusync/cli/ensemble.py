@@ -42,6 +42,9 @@ _SIZES = "Numbers of oscillators, such as 2000,8e3,16k,2^17."
 _GRID = "Snapshots, as merges/N: values and start:stop:step ranges."
 _TIMES = "Snapshots at these times, in place of --p."
 _OFFSETS = "Snapshots at these offsets in p from each replica's largest jump, in place of --p."
+_SEED = "The same seed gives the same results. 0 to 2^63 - 1."
+_METHOD = "Both are exact. lazy is fast, and voltage draws every voltage."
+_DEVICE = "GPU numbers, such as 0,1."
 _PRECISION = "single is for GPUs that are slow in double."
 _RECORD = f"Some of {_words()}. With a +, as in +jump,second, they add to the default."
 _BINS = "Sizes up to this get a bin each."
@@ -59,9 +62,9 @@ def ensemble(
     replicas: Annotated[
         Text, _flag(WHAT, "R", "Replicas for each N.", str(defaults.REPLICAS))
     ] = None,
-    seed: Annotated[Text, _flag(WHAT, "S", "0 to 2^63 - 1.", "the store's, or a drawn one")] = None,
+    seed: Annotated[Text, _flag(WHAT, "S", _SEED, "the store's, or a drawn one")] = None,
     model: Annotated[Text, _flag(WHAT, "NAME", MODEL_NAMES, models.DEFAULT, "--model")] = None,
-    method: Annotated[Text, _flag(WHAT, "lazy|voltage", "Two exact methods.", "lazy")] = None,
+    method: Annotated[Text, _flag(WHAT, "lazy|voltage", _METHOD, "lazy")] = None,
     parameters: dict[str, Any],
     precision: Annotated[Text, _flag(WHAT, "double|single", _PRECISION, "double")] = None,
     out: Annotated[str, _flag(RECORD, "STORE", "Where to write.")] = "ensemble.zarr",
@@ -78,7 +81,7 @@ def ensemble(
     ] = False,
     backend: Backend = "auto",
     threads: Threads = None,
-    device: Annotated[Texts, _flag(WHERE, "GPUS", "Such as 0,1.", "the first that works")] = None,
+    device: Annotated[Texts, _flag(WHERE, "GPUS", _DEVICE, "the first that works")] = None,
     part: Annotated[Text, _flag(WHERE, "K/M", "Only the K-th of M shares. Needs --seed.")] = None,
     scheduler: Annotated[
         Text, _flag(WHERE, "ADDRESS", "Use this Dask scheduler's workers.")

@@ -32,7 +32,7 @@ def _parameter(name: str) -> Any:
     return Option(metavar=metavar, help=declared.help, show_default=shown, rich_help_panel=WHAT)
 
 
-MODEL_NAMES = f"{', '.join(models.MODELS)}."
+MODEL_NAMES = f"One of {', '.join(models.MODELS)}."
 ModelName = Annotated[
     str, Option("--model", metavar="NAME", help=MODEL_NAMES, rich_help_panel=WHAT)
 ]

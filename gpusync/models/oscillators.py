@@ -23,12 +23,17 @@ class Oscillators(Model):
     has_clock = True
 
     coupling: float = Parameter(
-        1.0, "Scales the window.", "KAPPA", fault=_coupling_fault
+        1.0,
+        "A firing absorbs the clusters within a window that scales with this.",
+        "KAPPA",
+        fault=_coupling_fault,
     ).as_field()
     window: str = Parameter(
         "size", "KAPPA j/N for a firer of size j, or KAPPA/N.", choices=("size", "fixed")
     ).as_field()
-    leak: float = Parameter(0.0, "dx/dt = 1 - GAMMA x.", "GAMMA", fault=_leak_fault).as_field()
+    leak: float = Parameter(
+        0.0, "A voltage x rises as dx/dt = 1 - GAMMA x.", "GAMMA", fault=_leak_fault
+    ).as_field()
 
     def check_run(self, method: str | None, n: int, reach: Reach) -> None:
         if self.leak < MIN_LEAK:

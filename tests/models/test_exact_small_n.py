@@ -12,10 +12,11 @@ from support.tolerances import assert_mean, squared_deviations
 
 TABLES = json.loads((DATA / "exact_small_n.json").read_text())
 del TABLES["about"]
+SCRAMBLERS = [{"method": "lazy"}, {"method": "voltage"}, {"precision": "single"}]
 CASES = [
-    (title, method)
+    (title, kernel)
     for title in TABLES
-    for method in (["lazy", "voltage"] if title.startswith("scrambler") else [None])
+    for kernel in (SCRAMBLERS if title.startswith("scrambler") else [{}])
 ]
 
 
@@ -28,11 +29,11 @@ def assert_matches_table(result, title):
         assert_mean(squared_deviations(result["t"]), exact["var_t"])
 
 
-@pytest.mark.parametrize(("title", "method"), CASES)
-def test_kernels_match_the_exact_tables(title, method):
+@pytest.mark.parametrize(("title", "kernel"), CASES, ids=str)
+def test_kernels_match_the_exact_tables(title, kernel):
     model, *parameters = title.split()
     options = dict(parameter.split("=") for parameter in parameters)
-    result = every_merge(int(options.pop("N")), 100_000, model=model, method=method, **options)
+    result = every_merge(int(options.pop("N")), 100_000, model=model, **kernel, **options)
     assert_matches_table(result, title)
 
 
