@@ -198,7 +198,7 @@ def test_a_drawn_seed_survives_netcdf(tmp_path):
     xr.testing.assert_identical(*summaries)
 
 
-def test_the_first_releases_store_merges_with_other_sizes(tmp_path, out):
+def test_a_store_of_1917302_merges_with_other_sizes(tmp_path, out):
     old = shutil.copytree(DATA / "format_1.zarr", tmp_path / "old.zarr")
     run(tmp_path / "new.zarr", n=[50, 60], **gpusync.open_ensemble(old).settings)
     gpusync.merge_ensembles([old, tmp_path / "new.zarr"], out)

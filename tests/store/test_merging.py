@@ -160,7 +160,7 @@ def test_a_merge_may_be_killed_at_any_write(tmp_path, options):
 
 
 @pytest.mark.slow
-def test_analyze_pools_parts_and_seeds_and_counts_a_replica_once(tmp_path, out, cli):
+def test_analyze_combines_parts_and_seeds_and_counts_a_replica_once(tmp_path, out, cli):
     def mean_time(*stores):
         rows = json.loads(cli("analyze", *stores, "--json", "--max-theory-size", 1).stdout)
         return next((row["replicas"], row["value"]) for row in rows["observables"])

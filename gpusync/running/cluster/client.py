@@ -98,10 +98,13 @@ class ClusterRunner:
         self._recount()
         found = [crew for crews in self._crews.values() for crew in crews.values()]
         self._backend = _listed(backend for backend, _, _ in found)
-        self._device = "Dask workers with " + ", ".join(sorted({device for _, device, _ in found}))
-        self.description = f"{self._backend} on {len(self._crews)} {self._device}"
+        devices, count = ", ".join(sorted({device for _, device, _ in found})), len(self._crews)
+        self._device = f"Dask workers with {devices}"
+        self.description = (
+            f"{self._backend} on {count} Dask worker{'s' * (count > 1)} with {devices}"
+        )
         if backend == "auto":
-            self.description += ", as each of them chose for each N"
+            self.description += ", as chosen there for each N"
         self._warn_if_slow()
 
     def provenance(self) -> list[dict[str, Any]]:
