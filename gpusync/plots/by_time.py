@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from gpusync.analysis.study import Data
 from gpusync.models.description import one_of
-from gpusync.plots import selection, style
+from gpusync.plots import palette, selection, style
 from gpusync.plots.clock import against_n
 from gpusync.theory.checks import usual_errstate
 
@@ -74,7 +74,8 @@ def vs_time(
         style.series(
             ax, one["time"], one, quantity, index, label, linestyle="-" if is_share else "none"
         )
-        style.curve(ax, fine, curve, r"theory, $N=\infty$")
+        own = {"color": palette.colour(index)} if title else {}  # all N share one curve
+        style.curve(ax, fine, curve, r"theory, $N=\infty$", **own)
     if quantity == "synchronized":
         ax.set_ylim(-0.03, 1.03)
     return style.finish(ax, "$t$", _LABELS[quantity], title)
@@ -100,9 +101,8 @@ def spread_vs_n(data: Data, *, time: Sequence[float] | None = None, ax: Axes | N
     """
     summary = selection.summary_of(data, "c_std", axis="time")
     grid = summary["time"].values
-    early = (
-        grid[: max(3, grid.size // 3)] if time is None else grid
-    )  # before most have synchronised
+    # By default, from before most replicas have synchronised.
+    early = grid[: max(3, grid.size // 3)] if time is None else grid
     chosen = summary.isel(time=selection.times(early, time, 3))
     selection.require(chosen["c_std"], "spread of c")
     exact = selection.theory_of(summary).clusters_std

@@ -85,6 +85,7 @@ def against_n(
     sizes = ax.dataLim.intervalx
     ax.set_xlim(sizes[0] / 1.5, sizes[1] * 1.5)
     style.headroom(ax, 0.22)
+    style.plain_ticks(ax.yaxis)
     title = None
     if chosen[f"{name}_theory"].notnull().any():
         style.key(ax, r"theory, $\propto N^{-1/2}$")
@@ -143,11 +144,8 @@ def firings(data: Data, *, ax: Axes | None = None) -> Axes:
         The Axes that were drawn on.
     """
     summary = selection.summary_of(data, "firings", axis=None)
-    ax, axis, known = (
-        style.axes(ax, summary),
-        selection.axis_of(summary),
-        selection.theory_of(summary),
-    )
+    ax = style.axes(ax, summary)
+    axis, known = selection.axis_of(summary), selection.theory_of(summary)
     for index, one in selection.each_size(summary):
         mean, error = (one[name] / one["n"] for name in ("firings", "firings_error"))
         style.points(ax, selection.position(one), mean, error, index, style.size_label(one["n"]))
@@ -155,4 +153,4 @@ def firings(data: Data, *, ax: Axes | None = None) -> Axes:
         x = np.linspace(0, summary[axis].values.max(), 301)
         p = x if axis == "p" else 1 - known.clusters_at(x)
         style.curve(ax, x, known.firings(p), r"theory, $N=\infty$")
-    return style.finish(ax, selection.SYMBOLS[axis], "firings / $N$")
+    return style.finish(ax, style.axis_label(axis), "firings / $N$")

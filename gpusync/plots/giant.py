@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpusync import theory
+from gpusync.analysis.cautions import FEW_CARRIERS
 from gpusync.analysis.study import Data
 from gpusync.models.description import Model
 from gpusync.plots import palette, selection, style
@@ -98,7 +99,7 @@ def giant_collapse(data: Data, *, theta: float | None = None, ax: Axes | None = 
     for index, one in selection.each_size(summary):
         x = one["c"] * float(one["n"]) ** theta
         style.series(ax, x, one, "m", index, style.size_label(one["n"]))
-    return style.finish(ax, f"$(1-p)\\,N^{{{style.power(theta)}}}$", "$m$")
+    return style.finish(ax, f"$(1-p)\\,N^{{{style.power(theta)}}}$", "$m$", loc="lower left")
 
 
 @usual_errstate
@@ -146,6 +147,8 @@ def second_largest(data: Data, *, ax: Axes | None = None) -> Axes:
 def binder_ratio(data: Data, *, ax: Axes | None = None) -> Axes:
     """Binder's ratio ⟨m⁴⟩/⟨m²⟩² of the largest cluster, at each snapshot and for every N.
 
+    A symbol is open where a few replicas carry ⟨m⁴⟩, so that its error may be too low.
+
     Parameters
     ----------
     data
@@ -158,23 +161,46 @@ def binder_ratio(data: Data, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         The Axes that were drawn on.
     """
-    ylabel = r"$\langle m^4\rangle / \langle m^2\rangle^2$"
     summary = selection.summary_of(data, "binder", axis=None)
-    ax = _at_every_size(summary, "binder", ylabel, ax, yscale="log")
-    style.plain_ticks(ax.yaxis)
-    return ax
-
-
-def _at_every_size(
-    summary: xr.Dataset, name: str, ylabel: str, ax: Axes | None, yscale: str = "linear"
-) -> Axes:
-    """Against the snapshots. Where the giant forms only as p → 1, against a logarithmic 1 − p."""
-    ax, axis = style.axes(ax, summary), selection.axis_of(summary)
-    is_distance = axis == "p" and selection.model_of(summary).threshold == 1
-    ax.set(xscale="log" if is_distance else "linear", yscale=yscale)
+    ax, xlabel = _snapshot_axes(ax, summary)
+    ax.set(yscale="log")
     for index, one in selection.each_size(summary):
-        x = selection.position(one)
-        if is_distance:
-            x = np.where(one["merges"] < one["n"] - 1, 1 - x, np.nan)
-        style.series(ax, x, one, name, index, style.size_label(one["n"]), linestyle="-")
-    return style.finish(ax, "$1-p$" if is_distance else selection.SYMBOLS[axis], ylabel)
+        label = style.size_label(one["n"])
+        style.series_by_regime(ax, _abscissa(one), one, "binder", index, label, FEW_CARRIERS)
+    style.headroom(ax, 0.1)
+    style.plain_ticks(ax.yaxis)
+    ylabel = r"$\langle m^4\rangle / \langle m^2\rangle^2$"
+    return style.finish(ax, xlabel, ylabel, "open: few replicas carry it")
+
+
+def _at_every_size(summary: xr.Dataset, name: str, ylabel: str, ax: Axes | None) -> Axes:
+    ax, xlabel = _snapshot_axes(ax, summary)
+    for index, one in selection.each_size(summary):
+        x = _abscissa(one)
+        # A line across the jump would make a ramp of what is a step.
+        is_after = (selection.axis_of(one) == "offset") & (x * int(one["n"]) >= 0.5)
+        label = style.size_label(one["n"])
+        for side in filter(np.any, (~is_after, is_after)):
+            style.series(ax, np.where(side, x, np.nan), one, name, index, label, linestyle="-")
+            label = "_"
+    return style.finish(ax, xlabel, ylabel)
+
+
+def _is_by_distance(result: xr.Dataset) -> bool:
+    """Where the giant forms only as p → 1, a logarithmic 1 − p shows more than p does."""
+    return selection.axis_of(result) == "p" and selection.model_of(result).threshold == 1
+
+
+def _snapshot_axes(ax: Axes | None, summary: xr.Dataset) -> tuple[Axes, str]:
+    """And the label of their x axis."""
+    ax = style.axes(ax, summary)
+    if _is_by_distance(summary):
+        ax.set(xscale="log")
+        return ax, "$1-p$"
+    return ax, style.axis_label(selection.axis_of(summary))
+
+
+def _abscissa(one: xr.Dataset) -> np.ndarray:
+    if _is_by_distance(one):
+        return np.where(one["merges"] < one["n"] - 1, one["c"], np.nan)
+    return selection.position(one)

@@ -17,8 +17,6 @@ from gpusync.models.description import Model
 from gpusync.theory import solution
 from gpusync.theory.checks import fractions
 
-SYMBOLS = {"p": "$p$", "time": "$t$", "offset": "offset"}  # by the axis of the snapshots
-
 
 class NothingToDrawError(InputError):
     """The data lack what this panel shows."""
@@ -58,7 +56,7 @@ def require_dimensions(result: xr.Dataset, *names: str) -> None:
 
 
 def axis_of(summary: xr.Dataset) -> str:
-    return next((axis for axis in SYMBOLS if axis in summary.coords), "p")
+    return next((axis for axis in ("p", "time", "offset") if axis in summary.coords), "p")
 
 
 def model_of(result: xr.Dataset) -> Model:

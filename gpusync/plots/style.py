@@ -15,6 +15,8 @@ from gpusync.analysis.cautions import FINITE_SIZE
 from gpusync.plots import overlays, selection
 from gpusync.plots.palette import colour, ink
 
+_SYMBOLS = {"p": "$p$", "time": "$t$", "offset": "offset"}  # by the axis of the snapshots
+
 
 def axes(ax: Axes | None, result: xr.Dataset | None = None) -> Axes:
     """Ready for the series of that result of the analysis."""
@@ -104,11 +106,18 @@ def series(
 
 
 def series_by_regime(
-    ax: Axes, x: np.ndarray, one: xr.Dataset, name: str, index: int, label: str, **style: Any
+    ax: Axes,
+    x: np.ndarray,
+    one: xr.Dataset,
+    name: str,
+    index: int,
+    label: str,
+    caution: str = FINITE_SIZE,
+    **style: Any,
 ) -> None:
-    """Symbols are filled where N is large enough for the theory, and open elsewhere."""
+    """Symbols are open where the value has that caution, and filled elsewhere."""
     series(ax, x, one, name, index, label, **style)
-    filled = np.where(selection.has_caution(one, name, FINITE_SIZE), np.nan, x)
+    filled = np.where(selection.has_caution(one, name, caution), np.nan, x)
     series(ax, filled, one, name, index, "_", markerfacecolor="auto", **style)
 
 
@@ -148,13 +157,17 @@ def add_legend(ax: Axes, **options: Any) -> None:
         ax.legend(list(by_label.values()), list(by_label), alignment="left", **look | options)
 
 
+def axis_label(axis: str) -> str:
+    return "offset in $p$ from the jump" if axis == "offset" else _SYMBOLS[axis]
+
+
 def size_label(n: Any) -> str:
     return f"$N$ = {int(n):,}"
 
 
 def snapshot_label(at: xr.Dataset) -> str:
     axis = selection.axis_of(at)
-    return f"{selection.SYMBOLS[axis]} = {round(at[axis].item(), 12) + 0:g}".replace("-", "−")
+    return f"{_SYMBOLS[axis]} = {round(at[axis].item(), 12) + 0:g}".replace("-", "−")
 
 
 def run_label(one: xr.Dataset) -> str:

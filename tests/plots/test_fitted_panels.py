@@ -82,8 +82,10 @@ def test_a_threshold_below_one_is_shown_as_p(ax):
 def test_panels_by_offset(aligned):
     left, right = Figure().subplots(2)
     m = aligned[400]["largest"].mean("replica") / 400
-    shown = plots.giant_vs_offset(aligned, ax=left).containers[-1][0]
-    np.testing.assert_allclose(shown.get_data(), [[-0.1, 0, 0.02], m])
+    *_, before, after = plots.giant_vs_offset(aligned, ax=left).containers
+    np.testing.assert_allclose(before[0].get_data(), [[-0.1, 0], m[:2]])  # no line joins the two
+    np.testing.assert_allclose(after[0].get_data(), [[0.02], m[2:]])
+    assert len(left.get_legend().get_texts()) == len(SIZES)
     labels = [one.get_label() for one in plots.size_distribution(aligned, ax=right).containers]
     assert labels == ["offset = −0.1", "offset = 0"]
 
