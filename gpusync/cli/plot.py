@@ -39,7 +39,7 @@ def plot(
 
 
 def _each_and_together(stores: list[str]) -> tuple["Plan", list[str]]:
-    from gpusync.plots import files, sheets
+    from gpusync.plots import catalogue, files, sheets
     from gpusync.store.reader import label_of, open_all, stem_of
 
     ensembles, notes, groups, alike = open_all(stores), [], [], defaultdict(list)
@@ -51,11 +51,11 @@ def _each_and_together(stores: list[str]) -> tuple["Plan", list[str]]:
         (study,) = open_studies([ensemble], for_figures=True)
         notes += [f"{label_of(ensemble)}: {note}" for note in study.notes]
         subject = sheets.Subject(study)
-        groups.append((stem_of(ensemble), sheets.for_study(study), [subject]))
+        groups.append((stem_of(ensemble), catalogue.for_study(study), [subject]))
         alike[study.model.name, study.axis].append(subject)
     for (model, _), same in alike.items():
         if len(same) > 1:
-            groups.append((f"{model}-together", sheets.for_comparing(same), same))
+            groups.append((f"{model}-together", catalogue.for_comparing(same), same))
     stems = files.distinct(stem for stem, _, _ in groups)
     plan = {
         f"{stem}_{name}": partial(sheets.draw, sheet, subjects)
@@ -66,9 +66,10 @@ def _each_and_together(stores: list[str]) -> tuple["Plan", list[str]]:
 
 
 def _along(stores: list[str], by: str) -> tuple["Plan", list[str]]:
-    from gpusync.plots import sheets
+    from gpusync.plots import catalogue
 
     studies, by = open_studies(stores, by, for_figures=True), by.strip().lower()
     stem = f"{studies[0].model.name}-by-{by}"
     notes = [f"{by} {one.model.values[by]}: {note}" for one in studies for note in one.notes]
-    return {f"{stem}_{name}": draw for name, draw in sheets.for_sweep(studies, by).items()}, notes
+    plan = {f"{stem}_{name}": draw for name, draw in catalogue.for_sweep(studies, by).items()}
+    return plan, notes

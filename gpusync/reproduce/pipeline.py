@@ -10,7 +10,7 @@ import xarray as xr
 
 from gpusync import plots
 from gpusync.analysis.study import Study
-from gpusync.plots import files, sheets
+from gpusync.plots import catalogue, files, sheets
 from gpusync.reproduce import finite_runs, limits, report
 
 _log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ def reproduce_paper(
     _log.info("Solving the rate equation and drawing.")
     subjects = {model: sheets.Subject(study, _THEORY_SIZE) for model, study in studies.items()}
     plan = {
-        stem: partial(sheets.draw, sheets.for_study(studies[model])[name], [subjects[model]])
+        stem: partial(sheets.draw, catalogue.for_study(studies[model])[name], [subjects[model]])
         for stem, (model, name, _) in _FIGURES.items()
     }
     plan[_JUMP] = partial(sheets.draw, (plots.jump_vs_n,), list(subjects.values()))
