@@ -55,6 +55,7 @@ def _each_and_together(stores: list[str]) -> tuple["Plan", list[str]]:
         alike[study.model.name, study.axis].append(subject)
     for (model, _), same in alike.items():
         if len(same) > 1:
+            same.sort(key=lambda one: list(one.study.model.values.values()))
             groups.append((f"{model}-together", catalogue.for_comparing(same), same))
     stems = files.distinct(stem for stem, _, _ in groups)
     plan = {

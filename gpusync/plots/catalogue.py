@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -11,9 +12,14 @@ from gpusync.analysis import exponents
 from gpusync.analysis.study import Study
 from gpusync.models.description import Model
 from gpusync.plots.selection import NothingToDrawError
-from gpusync.plots.sheets import OF_THE_JUMP, Plan, Sheet, Subject, draw_sweep
+from gpusync.plots.sheets import OF_THE_JUMP, Narrowed, Panel, Plan, Sheet, Subject, draw_sweep
 
 _SLOPE = "synchrony_slope"
+_FEW_SETS = 3  # more than these, each with several series, cannot be read on one panel
+_VS_TIME = {
+    name: partial(plots.vs_time, quantity=name)
+    for name in ("c", "c_s", "moment", "m", "synchronized")
+}
 
 
 def _limit(summary: xr.Dataset, *, ax: Axes) -> Axes:
@@ -52,15 +58,11 @@ def _by_p(model: Model) -> dict[str, Sheet]:
 
 
 def _by_time(model: Model) -> dict[str, Sheet]:
-    c, c_s, moment, m, synchronized = (
-        partial(plots.vs_time, quantity=name)
-        for name in ("c", "c_s", "moment", "m", "synchronized")
-    )
     return {
-        "kinetics": (c, c_s),
-        "moments": (moment,),
+        "kinetics": (_VS_TIME["c"], _VS_TIME["c_s"]),
+        "moments": (_VS_TIME["moment"],),
         "sizes": (plots.size_distribution,),
-        "giant": (m, synchronized),
+        "giant": (_VS_TIME["m"], _VS_TIME["synchronized"]),
         "spread_vs_n": (plots.spread_vs_n,),
     }
 
@@ -91,4 +93,31 @@ def for_sweep(studies: list[Study], by: str) -> Plan:
 def for_comparing(subjects: Sequence[Subject]) -> dict[str, Sheet]:
     sheets = {name: sheet for one in subjects for name, sheet in for_study(one.study).items()}
     kept = {name: tuple(p for p in sheet if p not in _ALONE) for name, sheet in sheets.items()}
+    if len(subjects) > _FEW_SETS:
+        simpler = _with_one_series(subjects[0])
+        kept = {
+            name: tuple(one for panel in sheet for one in simpler.get(panel, [panel]))
+            for name, sheet in kept.items()
+        }
     return {name: sheet for name, sheet in kept.items() if sheet}
+
+
+def _with_one_series(subject: Subject) -> dict[Panel, Sheet]:
+    """What stands in for each panel that has several series."""
+    axis = subject.study.axis
+    if axis == "p":
+        early, late = 0.5, subject.study.model.usual_p[-2]
+    elif axis == "time":
+        early, late = np.quantile(subject.summary["time"], [0.15, 0.5])
+    else:
+        early = late = 0
+    return {
+        plots.density_vs_p: (partial(plots.density_vs_p, sizes=[2]),),
+        _VS_TIME["c_s"]: (Narrowed(_VS_TIME["c_s"], "s", 1),),
+        plots.size_distribution: (Narrowed(plots.size_distribution, axis, late),),
+        **{one: (Narrowed(one, axis, early),) for one in (plots.sigma_t_vs_n, plots.spread_vs_n)},
+        **{
+            one: tuple(Narrowed(one, "k", k) for k in (2, 3, 4))
+            for one in (plots.moments, _VS_TIME["moment"])
+        },
+    }

@@ -39,6 +39,21 @@ class Subject:
         return summarize(self.study, max_theory_size=self.theory_size)
 
 
+@dataclass(frozen=True)
+class Narrowed:
+    """A panel that sees the summary at only one place along a dimension."""
+
+    panel: Panel
+    dimension: str
+    near: float
+
+    def __call__(self, summary: xr.Dataset, *, ax: Axes) -> Axes:
+        if self.dimension in summary.dims:  # or else the panel says what is missing
+            nearest = abs(summary[self.dimension].values - self.near).argmin()
+            summary = summary.isel({self.dimension: [nearest]})
+        return self.panel(summary, ax=ax)
+
+
 Drawn = tuple[Figure, list[str]]  # and why any panel was left out
 Plan = Mapping[str, Callable[[], Drawn]]  # by the stem of its files
 
@@ -65,9 +80,10 @@ def draw(sheet: Sheet, subjects: Sequence[Subject]) -> Drawn:
     figure, reasons, is_one = Figure(layout="constrained"), [], len(subjects) == 1
     for panel in sheet:
         ax, drawn = figure.add_subplot(), 0
+        is_against_n = (panel.panel if isinstance(panel, Narrowed) else panel) in _AGAINST_N
         for subject in subjects:
             try:
-                _draw_panel(panel, subject, ax, at_every_n=is_one or panel in _AGAINST_N)
+                _draw_panel(panel, subject, ax, at_every_n=is_one or is_against_n)
                 drawn += 1
             except (NothingToDrawError, NotRecordedError) as reason:
                 reasons.append(str(reason))
@@ -96,6 +112,13 @@ def draw_sweep(fits: xr.Dataset, names: list[str], by: str) -> Drawn:
             ax.remove()
     if figure.axes:
         _arrange(figure, has_legends_beside=False)
+    if len(figure.axes) > 1:  # their symbols mean the same, so one legend serves
+        keys = {}
+        for ax in figure.axes:
+            keys |= overlays.tell_apart(ax)
+            if legend := ax.get_legend():
+                legend.remove()
+        figure.legend(keys.values(), keys, loc="outside upper center", ncols=3, frameon=False)
     return figure, reasons
 
 

@@ -176,8 +176,8 @@ def run_label(one: xr.Dataset) -> str:
 
 
 def power(value: float) -> str:
-    """5/3 for a simple fraction, and three digits otherwise."""
-    for denominator in range(1, 7) if abs(value) < 1000 else ():
+    """Halves and thirds as fractions, such as 5/3, and three digits otherwise."""
+    for denominator in (1, 2, 3) if abs(value) < 1000 else ():
         numerator = round(value * denominator)
         if abs(value * denominator - numerator) < 1e-9:
             return f"{numerator}/{denominator}" if denominator > 1 else str(numerator)

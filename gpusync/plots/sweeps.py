@@ -77,7 +77,8 @@ def exponent_vs_parameter(
     style.points(ax, x, fits["value"], fits["error"], 0, "fit", markerfacecolor="auto")
     style.points(ax, x, fits["expected"], 0, 1, "fit to the exact curve", markersize=7)
     if is_number and values.size > 1:
-        fine = (np.geomspace if ax.get_xscale() == "log" else np.linspace)(x.min(), x.max(), 100)
+        fine = (np.geomspace if ax.get_xscale() == "log" else np.linspace)(x.min(), x.max(), 400)
+        fine = np.union1d(fine, x)  # the time to synchrony has a cusp at κ = 1
         model, key = selection.model_of(fits), FITS[name].predicted or name
         limits = [solution.of(replace(model, **{by: one})).exponents()[key] for one in fine]
         style.curve(ax, fine, limits, "limit", linestyle="--")

@@ -9,7 +9,7 @@ from support.runs import simulate
 
 from gpusync import plots
 from gpusync.analysis.study import Study
-from gpusync.plots import palette, sheets
+from gpusync.plots import catalogue, palette, sheets
 
 
 def legend_of(ax):
@@ -72,6 +72,23 @@ def test_a_set_is_named_and_keeps_its_colour_where_another_has_nothing_to_show()
         "$N$ = 100, coupling 2",
         palette.colour(1),
     )
+
+
+@pytest.mark.parametrize(
+    ("grid", "spread"), [({"p": "0.3,0.55,0.9"}, "sigma_t_vs_n"), ({"t": "1,2,3"}, "spread_vs_n")]
+)
+@pytest.mark.slow
+def test_many_sets_get_one_series_each_on_a_panel(grid, spread):
+    runs = [{n: simulate(n, 8, seed=seed, **grid) for n in (50, 100)} for seed in range(4)]
+    subjects = [sheets.Subject(Study(run), 2) for run in runs]
+    chosen = catalogue.for_comparing(subjects)
+    for name, panels in (spread, 1), ("moments", 3), ("sizes", 1):
+        figure, reasons = sheets.draw(chosen[name], subjects)
+        assert (len(figure.axes), reasons) == (panels, [])
+        for ax in figure.axes:
+            labelled = [one for one in ax.containers if not one.get_label().startswith("_")]
+            assert len(labelled) == 4
+            assert name != spread or list(labelled[0][0].get_xdata()) == [50, 100]
 
 
 def test_no_colour_comes_twice():
