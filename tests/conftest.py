@@ -1,3 +1,4 @@
+import math
 import os
 import shutil
 import tempfile
@@ -10,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from gpusync.cli import run_command
-from gpusync.engines.cuda import discovery
+from gpusync.engines.cuda import discovery, engine
 from gpusync.errors import BackendError
 from gpusync.store import layout
 
@@ -105,6 +106,8 @@ def stand_in(compilers, request, monkeypatch):
     device = request.config.stash[_STAND_IN]
     device.reset(devices=1)
     monkeypatch.setattr(cupy, "RawModule", device.launcher.watched(cupy.RawModule))
+    # A launch here starts a process. On a busy machine, timed launches would never grow.
+    monkeypatch.setattr(engine, "_LAUNCH_SECONDS", math.inf)
     yield device
     device.reset(devices=0)
 
