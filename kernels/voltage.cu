@@ -111,7 +111,7 @@ INLINE void absorb(const Job& job, const Output& out, int row, const Arrays& arr
     }
 }
 
-extern "C" __global__ void __launch_bounds__(256, 4) advance(const Arguments given) {
+extern "C" __global__ void __launch_bounds__(256, 3) advance(const Arguments given) {
     const Job& job = given.job;
     const Output& out = given.out;
     int budget = given.budget;
