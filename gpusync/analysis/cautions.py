@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpusync.analysis.runs import Run
 from gpusync.analysis.statistics import Tally
-from gpusync.analysis.study import Run
 from gpusync.theory import validity
 
 FEW_REPLICAS = "few-replicas"

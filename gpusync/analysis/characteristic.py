@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusync.analysis.runs import Run
 from gpusync.analysis.statistics import Array, Resampled
-from gpusync.analysis.study import Run
 
 _NEWTON_STEPS = 60
 

@@ -11,7 +11,8 @@ import xarray as xr
 
 from gpusync.analysis import collapses, jumps, power_laws, synchrony
 from gpusync.analysis.fitting import NO_FIT, Problem, Request, UnfittableError, Window, fit
-from gpusync.analysis.study import Data, Study, along, studies_of
+from gpusync.analysis.results import along
+from gpusync.analysis.study import Data, Study, studies_of
 from gpusync.errors import InputError
 from gpusync.models.arrays import ARRAYS, why_lacking
 from gpusync.theory.checks import usual_errstate

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusync.analysis import cautions
+from gpusync.analysis.runs import Run
 from gpusync.analysis.statistics import Array, Resampled, Tally, join_independent
-from gpusync.analysis.study import Run
 from gpusync.errors import InputError
 from gpusync.models.identity import ROUNDING, is_close
 from gpusync.theory.blas import one_thread

@@ -21,9 +21,10 @@ from gpusync.analysis.fitting import (
     relative,
     within,
 )
+from gpusync.analysis.results import Estimate, by_size, variables_of
+from gpusync.analysis.runs import Run
 from gpusync.analysis.statistics import Array, Resampled, Tally, join_independent
-from gpusync.analysis.study import Data, NotRecordedError, Run, Study, along, stacked, studies_of
-from gpusync.analysis.summary import Estimate, variables_of
+from gpusync.analysis.study import Data, NotRecordedError, Study, studies_of
 from gpusync.models.identity import ROUNDING
 from gpusync.theory.checks import usual_errstate
 
@@ -60,17 +61,10 @@ def largest_jump(data: Data, *, by: str | None = None) -> xr.Dataset:
         the jump's own merge, so it is (``jump_merges`` + 1)/N. Each comes with ``_error`` and
         ``_caution``, and none has a unit. ``exponents`` fits them over N.
     """
-    studies = [study for study in studies_of(data, by) if jumping(study)]
-    if not studies:
+    chosen = {study: jumping(study) for study in studies_of(data, by)}
+    if not any(chosen.values()):
         raise NotRecordedError("These data hold no jump. Simulate with --record +jump.")
-
-    def of_study(study: Study) -> xr.Dataset:
-        runs = jumping(study)
-        return stacked(list(map(_describe, runs)), "n", [run.n for run in runs]).assign_attrs(
-            study.attrs
-        )
-
-    jumps = along(by, studies, of_study)
+    jumps = by_size(by, chosen, _describe, "jump")
     for name, meaning in MEANINGS.items():
         jumps[name].attrs["long_name"] = meaning
     return jumps

@@ -21,7 +21,8 @@ from gpusync.analysis.fitting import (
     snapshot,
     within,
 )
-from gpusync.analysis.study import THEORY_SIZE, Run, Study
+from gpusync.analysis.runs import Run
+from gpusync.analysis.study import THEORY_SIZE, Study
 from gpusync.theory.validity import MARGIN, carrying_share
 
 SMALLEST_SIZE = 8

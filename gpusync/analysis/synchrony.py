@@ -7,13 +7,15 @@ import xarray as xr
 
 from gpusync.analysis import cautions
 from gpusync.analysis.fitting import SLOW_LIMIT, Point, Problem, Request, UnfittableError, over_n
+from gpusync.analysis.results import Estimate, by_size, variables_of
+from gpusync.analysis.runs import Run
 from gpusync.analysis.statistics import Array
-from gpusync.analysis.study import Data, NotRecordedError, Run, Study, along, stacked, studies_of
-from gpusync.analysis.summary import Estimate, variables_of
+from gpusync.analysis.study import Data, NotRecordedError, Study, studies_of
 from gpusync.theory.checks import usual_errstate, whole_number
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
+_WHAT = "time of full synchrony"
 _MEND = "Record t, with p = 1 in the grid."
 
 
@@ -42,19 +44,13 @@ def synchrony_time(data: Data, *, bins: int = 40, by: str | None = None) -> xr.D
         in periods of a free oscillator without leak. For the mean's slope against ln N, use
         ``fit_exponent(data, "synchrony_slope")``.
     """
-    studies = [study for study in studies_of(data, by) if synchronized(study)]
+    chosen = {study: synchronized(study) for study in studies_of(data, by)}
     bins = whole_number(bins, "bins", 1)
-    if not studies:
-        raise NotRecordedError(f"These data hold no time of full synchrony. {_MEND}")
-    times = {run: _last_times(run) for study in studies for run in synchronized(study)}
+    if not any(chosen.values()):
+        raise NotRecordedError(f"These data hold no {_WHAT}. {_MEND}")
+    times = {run: _last_times(run) for runs in chosen.values() for run in runs}
     edges = np.histogram_bin_edges(np.concatenate(list(times.values())), bins)
-
-    def of_study(study: Study) -> xr.Dataset:
-        runs = synchronized(study)
-        parts = [_describe(run, times[run], edges) for run in runs]
-        return stacked(parts, "n", [run.n for run in runs]).assign_attrs(study.attrs)
-
-    return along(by, studies, of_study).assign_coords(
+    return by_size(by, chosen, lambda run: _describe(run, times[run], edges), _WHAT).assign_coords(
         percent=np.rint(100 * LEVELS).astype(int),
         t=(edges[:-1] + edges[1:]) / 2,
         t_min=("t", edges[:-1]),
@@ -66,7 +62,7 @@ def slope(study: Study, request: Request) -> Problem:
     """⟨T⟩ = slope · ln N + constant."""
     runs, points = [run for run in request.runs if run in synchronized(study)], []
     if not runs:
-        raise UnfittableError(f"the data hold no time of full synchrony. {_MEND}")
+        raise UnfittableError(f"the data hold no {_WHAT}. {_MEND}")
     for run in runs:
         t, last = run.tally("t"), run.merges.argmax()
         mean = run.sample("t").resampled_mean[last]

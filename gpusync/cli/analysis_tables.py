@@ -1,29 +1,21 @@
 """The results of an analysis, as tables to read: the findings first."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from gpusync.analysis import cautions, exponents, largest_jump, summarize, synchrony_time
+from gpusync.analysis import cautions, exponents, largest_jump, synchrony_time
 from gpusync.analysis.export import MEANINGS, notes_of
 from gpusync.analysis.formatting import aligned, fit_window, number, with_error
 from gpusync.analysis.jumps import jumping
-from gpusync.analysis.study import Run, Study, attrs_of
+from gpusync.analysis.study import Study, attrs_of
 from gpusync.analysis.summary import offered
 from gpusync.analysis.synchrony import synchronized
-from gpusync.theory import validity
+from gpusync.cli.snapshot_tables import few_snapshots, snapshot_rows, theory_marks
 
-Writer = Callable[[float, float], str]  # of a theory's value, given the measurement's error
-
-_OFF, _ROUGH, _TOO_SMALL, _UNKNOWN = "*", "~", "n/a", "-"
-_THEORY_MARKS = {
-    _OFF: "the data are over 3 errors from this theory: a correction for finite N, or chance",
-    _ROUGH: "only approximate, since finite N begins to matter here",
-    _TOO_SMALL: "this N is too small for the theory",
-}
 _MARKS = {
     cautions.FINITE_SIZE: "N",
     cautions.FEW_CARRIERS: "C",
@@ -48,62 +40,6 @@ _JUMP_TITLES = {
     "log_distance": "<ln(1-p)>",
 }
 _MOST_SIZES, _MOST_NOTES, _MOST_QUANTITIES = 5, 4, 4  # in the short form
-
-
-def few_snapshots(run: Run) -> np.ndarray:
-    """Those that a short table shows."""
-    last = run.grid.max()
-    near = {"p": (0.2, 0.5, 0.8), "time": (last / 10, last / 2, last)}
-    wanted = near.get(run.axis, (run.grid.min(), 0, last))
-    return np.unique([np.abs(run.grid - value).argmin() for value in wanted])
-
-
-def for_tables(study: Study, names: list[str]) -> xr.Dataset:
-    """A summary with one number a snapshot: M_2 of the moments, and c_1 of the densities."""
-    summary = summarize(study, quantities=names, max_theory_size=1)
-    summary = summary.isel({inner: 0 for inner in ("s", "k") if inner in summary.dims})
-    for name in {"m", "synchronized"}.intersection(names):  # no finite N has their limit of 0
-        summary[f"{name}_theory"] = summary[f"{name}_theory"].where(lambda exact: exact > 0)
-    return summary
-
-
-def theory_columns(
-    summary: xr.Dataset, places: dict[Run, np.ndarray], names: Iterable[str], shown: Writer
-) -> dict[str, dict[Run, list[str]]]:
-    """For the quantities that have a theory at any of those snapshots of the runs."""
-    found = {
-        name: {run: _theory_cells(summary, run, own, name, shown) for run, own in places.items()}
-        for name in names
-    }
-    return {
-        name: cells
-        for name, cells in found.items()
-        if any(cell != _UNKNOWN for column in cells.values() for cell in column)
-    }
-
-
-def _theory_cells(
-    summary: xr.Dataset, run: Run, places: np.ndarray, name: str, shown: Writer
-) -> list[str]:
-    one = summary.sel({"n": run.n, run.axis: run.grid[places]})
-    columns = (one[name + part].values for part in ("", "_error", "_theory", "_caution"))
-    order = 2 if name == "moment" else 1
-    guides = validity.applies(run.theory, run.n, run.exact_p[places], order, validity.ROUGH_MARGIN)
-    cells = []
-    for value, error, exact, caution, is_guide in zip(*columns, guides, strict=True):
-        if np.isnan(exact):
-            cells.append(_UNKNOWN)
-        elif cautions.FINITE_SIZE in caution:
-            cells.append(_ROUGH + shown(exact, error) if is_guide else _TOO_SMALL)
-        else:
-            cells.append(shown(exact, error) + _OFF * bool(0 < 3 * error < abs(value - exact)))
-    return cells
-
-
-def theory_marks(rows: Iterable[Sequence[str]]) -> dict[str, str]:
-    """Those that occur in the rows, with their meanings."""
-    text = " ".join(cell for row in rows for cell in row)
-    return {mark: meaning for mark, meaning in _THEORY_MARKS.items() if mark in text}
 
 
 class _Table(NamedTuple):
@@ -188,21 +124,14 @@ class _Report:
             yield from self._by_snapshot(chosen)
 
     def _by_snapshot(self, names: list[str]) -> Iterator[_Table]:
-        summary, axis = for_tables(self.study, names), self.study.axis
-        shown = {
+        places = {
             run: np.arange(run.grid.size) if self._full else few_snapshots(run) for run in self.runs
         }
-        theories = theory_columns(summary, shown, names, lambda exact, error: number(exact))
-        for run, places in shown.items():
-            one = summary.sel({"n": run.n, axis: run.grid[places]})
-            header, columns = [axis], [list(map(number, run.grid[places]))]
-            for name in names:
-                header.append((_TITLES | _FURTHER_TITLES)[name])
-                columns.append(self._cells(one, name))
-                if name in theories:
-                    header.append("theory")
-                    columns.append(theories[name][run])
-            rows = [list(row) for row in zip(*columns, strict=True)]
+        titles = {name: (_TITLES | _FURTHER_TITLES)[name] for name in names}
+        header, rows_of = snapshot_rows(
+            self.study, places, titles, self._cells, lambda exact, error: number(exact)
+        )
+        for run, rows in rows_of.items():
             if self._full:
                 yield _Table(f"N = {run.n}, {run.replicas} replicas", tuple(header), rows)
             else:

@@ -6,11 +6,11 @@ from pathlib import Path
 import xarray as xr
 
 from gpusync.analysis import largest_jump
-from gpusync.analysis.formatting import number, plus_minus, to_place_of
+from gpusync.analysis.formatting import plus_minus, to_place_of
 from gpusync.analysis.study import Study
 from gpusync.analysis.summary import offered
 from gpusync.cli import terminal
-from gpusync.cli.analysis_tables import few_snapshots, for_tables, theory_columns, theory_marks
+from gpusync.cli.snapshot_tables import Rows, few_snapshots, snapshot_rows, theory_marks
 from gpusync.request.hints import command_line
 from gpusync.request.settings import Settings
 from gpusync.store.reader import Ensemble
@@ -25,8 +25,6 @@ _CHOICES = (
 )
 _AROUND_THE_JUMP = {"c": "c", "m": "m"}
 _JUMPS = {"jump": "⟨jump⟩/N", "p_mean": "its ⟨p⟩", "p_std": "its σ_p"}
-
-Rows = list[list[str]]
 
 
 def closing_table(path: Path, settings: Settings) -> str:
@@ -56,23 +54,11 @@ def _snapshots(study: Study) -> Iterator[list[str]]:
         {name: choice[name] for name in choice if name in offered(study)} for choice in choices
     )
     titles = next(filter(None, present))
-    summary = for_tables(study, list(titles))
-    shown = {run: few_snapshots(run) for run in study.runs}
-    theories = theory_columns(summary, shown, titles, to_place_of)
-    header = ["N", "replicas", study.axis]
-    for name, title in titles.items():
-        header += [title, "theory"] if name in theories else [title]
-    yield header
-    for run, places in shown.items():
-        one = summary.sel({"n": run.n, study.axis: run.grid[places]})
-        columns = [list(map(number, run.grid[places]))]
-        for name in titles:
-            columns += (
-                [_cells(one, name), theories[name][run]]
-                if name in theories
-                else [_cells(one, name)]
-            )
-        yield from ([str(run.n), str(run.replicas), *row] for row in zip(*columns, strict=True))
+    places = {run: few_snapshots(run) for run in study.runs}
+    header, rows_of = snapshot_rows(study, places, titles, _cells, to_place_of)
+    yield ["N", "replicas", *header]
+    for run, rows in rows_of.items():
+        yield from ([str(run.n), str(run.replicas), *row] for row in rows)
 
 
 def _jumps(study: Study) -> Iterator[list[str]]:

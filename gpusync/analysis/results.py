@@ -1,0 +1,98 @@
+"""Estimates as labelled Datasets, joined along N and along a parameter."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gpusync.analysis.runs import Run, snapped
+from gpusync.analysis.study import Study, attrs_of
+from gpusync.models import identity
+
+
+class Estimate(NamedTuple):
+    value: Any
+    error: Any
+    theory: Any
+    caution: Any
+    low: Any = None
+    high: Any = None
+
+
+def variables_of(name: str, estimate: Estimate, dimensions: tuple[str, ...] = ()) -> dict[str, Any]:
+    """`name`, `name_error` and so on, for the parts that the estimate has."""
+    shape = np.shape(estimate.value)
+    return {
+        name if part == "value" else f"{name}_{part}": (
+            dimensions,
+            np.full(shape, column, object if part == "caution" else np.float64),
+        )
+        for part, column in estimate._asdict().items()
+        if column is not None
+    }
+
+
+def stacked(parts: list[xr.Dataset], dimension: str, labels: Sequence[Any]) -> xr.Dataset:
+    """Along a new dimension. Where a part lacks something, numbers are NaN and texts are empty."""
+    indexes = {name: index[:0] for part in parts for name, index in part.indexes.items()}
+    coordinates = {name for part in parts for name in part.coords if name not in indexes}
+    fill = {name: "" for part in parts for name in part if part[name].dtype == object}
+    padded = [
+        part.reset_coords().assign_coords({k: v for k, v in indexes.items() if k not in part.dims})
+        for part in parts
+    ]
+    joined = xr.concat(
+        padded,
+        dimension,
+        data_vars="all",
+        coords="minimal",
+        compat="override",
+        join="outer",
+        fill_value=fill | {"merges": -1, "s_max": 0, "replicas": 0},
+    )
+    return joined.set_coords(sorted(coordinates, key=str)).assign_coords({dimension: list(labels)})
+
+
+def along(
+    by: str | None, studies: list[Study], analyse: Callable[[Study], xr.Dataset]
+) -> xr.Dataset:
+    """The results of all those studies, with a dimension for the parameter if there is one."""
+    results = list(map(analyse, studies))
+    if by is None:
+        return results[0]
+    for name in identity.GRID_KEYWORDS:
+        known = np.empty(0)
+        for place, result in enumerate(results):
+            if name in result.dims:
+                results[place] = result.assign_coords({name: snapped(result[name].values, known)})
+                known = np.union1d(known, results[place][name])
+    joined = stacked(results, by, [study.model.values[by] for study in studies])
+    notes = (
+        study.marked(note, by)
+        for study, result in zip(studies, results, strict=True)
+        for note in result.attrs["notes"].splitlines()
+    )
+    joined.attrs = attrs_of(studies, by) | {"notes": "\n".join(notes)}
+    return joined.assign_coords({k: v for k, v in results[0].coords.items() if v.ndim == 0})
+
+
+def by_size(
+    by: str | None,
+    chosen: Mapping[Study, list[Run]],
+    describe: Callable[[Run], xr.Dataset],
+    what: str,
+) -> xr.Dataset:
+    """Describe the chosen runs of each study. The notes name the others, which lack `what`."""
+
+    def of_study(study: Study) -> xr.Dataset:
+        runs = chosen[study]
+        parts = list(map(describe, runs))
+        return stacked(parts, "n", [run.n for run in runs]).assign_attrs(study.attrs)
+
+    result = along(by, [study for study, runs in chosen.items() if runs], of_study)
+    notes = result.attrs["notes"].splitlines()
+    for study, runs in chosen.items():
+        if others := ", ".join(str(run.n) for run in study.runs if run not in runs):
+            notes.append(study.marked(f"At N = {others} the data hold no {what}.", by))
+    return result.assign_attrs(notes="\n".join(notes))

@@ -1,0 +1,88 @@
+"""Averages by snapshot as rows of text, beside their theory, marked by how well it applies."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from gpusync.analysis import cautions, summarize
+from gpusync.analysis.formatting import number
+from gpusync.analysis.runs import Run
+from gpusync.analysis.study import Study
+from gpusync.theory import validity
+
+Rows = list[list[str]]
+Cells = Callable[[xr.Dataset, str], list[str]]  # of one quantity in a result
+Writer = Callable[[float, float], str]  # of a theory's value, given the measurement's error
+
+_OFF, _ROUGH, _TOO_SMALL, _UNKNOWN = "*", "~", "n/a", "-"
+_THEORY_MARKS = {
+    _OFF: "the data are over 3 errors from this theory: a correction for finite N, or chance",
+    _ROUGH: "only approximate, since finite N begins to matter here",
+    _TOO_SMALL: "this N is too small for the theory",
+}
+
+
+def few_snapshots(run: Run) -> np.ndarray:
+    """Those that a short table shows."""
+    last = run.grid.max()
+    near = {"p": (0.2, 0.5, 0.8), "time": (last / 10, last / 2, last)}
+    wanted = near.get(run.axis, (run.grid.min(), 0, last))
+    return np.unique([np.abs(run.grid - value).argmin() for value in wanted])
+
+
+def snapshot_rows(
+    study: Study,
+    places: Mapping[Run, np.ndarray],
+    titles: Mapping[str, str],
+    cells: Cells,
+    shown: Writer,
+) -> tuple[list[str], dict[Run, Rows]]:
+    """The header, and a row for each of those snapshots. A theory that no row has is left out."""
+    summary = _summary(study, list(titles))
+    parts = {run: summary.sel({"n": run.n, run.axis: run.grid[at]}) for run, at in places.items()}
+    header = [study.axis]
+    columns = [{run: list(map(number, run.grid[at])) for run, at in places.items()}]
+    for name, title in titles.items():
+        header.append(title)
+        columns.append({run: cells(part, name) for run, part in parts.items()})
+        theory = {run: _theory_cells(parts[run], run, places[run], name, shown) for run in parts}
+        if any(cell != _UNKNOWN for column in theory.values() for cell in column):
+            header.append("theory")
+            columns.append(theory)
+    return header, {
+        run: list(map(list, zip(*(column[run] for column in columns), strict=True)))
+        for run in places
+    }
+
+
+def _summary(study: Study, names: list[str]) -> xr.Dataset:
+    """A summary with one number a snapshot: M_2 of the moments, and c_1 of the densities."""
+    summary = summarize(study, quantities=names, max_theory_size=1)
+    summary = summary.isel({inner: 0 for inner in ("s", "k") if inner in summary.dims})
+    for name in {"m", "synchronized"}.intersection(names):  # no finite N has their limit of 0
+        summary[f"{name}_theory"] = summary[f"{name}_theory"].where(lambda exact: exact > 0)
+    return summary
+
+
+def _theory_cells(
+    one: xr.Dataset, run: Run, places: np.ndarray, name: str, shown: Writer
+) -> list[str]:
+    columns = (one[name + part].values for part in ("", "_error", "_theory", "_caution"))
+    order = 2 if name == "moment" else 1
+    guides = validity.applies(run.theory, run.n, run.exact_p[places], order, validity.ROUGH_MARGIN)
+    cells = []
+    for value, error, exact, caution, is_guide in zip(*columns, guides, strict=True):
+        if np.isnan(exact):
+            cells.append(_UNKNOWN)
+        elif cautions.FINITE_SIZE in caution:
+            cells.append(_ROUGH + shown(exact, error) if is_guide else _TOO_SMALL)
+        else:
+            cells.append(shown(exact, error) + _OFF * bool(0 < 3 * error < abs(value - exact)))
+    return cells
+
+
+def theory_marks(rows: Iterable[Sequence[str]]) -> dict[str, str]:
+    """Those that occur in the rows, with their meanings."""
+    text = " ".join(cell for row in rows for cell in row)
+    return {mark: meaning for mark, meaning in _THEORY_MARKS.items() if mark in text}
