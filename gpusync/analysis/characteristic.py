@@ -25,7 +25,11 @@ class LogSize(NamedTuple):
 
 
 def log_size(run: Run) -> LogSize:
-    densities = run.sample("counts").resampled_mean.apply(lambda rows: rows / run.n)
+    """NaN at a snapshot whose clusters are not all there, as after a selection of bins."""
+    counts = run.sample("counts").resampled_mean
+    lacking = np.abs(counts.value.sum(axis=1) - (run.n - run.merges))
+    is_whole = run.has_every_bin | (lacking < 0.5 / run.sample("counts").selection.rows)
+    densities = counts.apply(lambda rows: np.where(is_whole[:, None], rows / run.n, np.nan))
     low, high = run.s_min.astype(np.float64), run.s_max.astype(np.float64)
 
     def evenly(density: Array) -> Terms:
@@ -66,11 +70,13 @@ def _root(terms: Terms, start: Array | None = None) -> Array:
 
 
 def effective_sigma(run: Run) -> Callable[[Array, Array], Array]:
-    """Δu / Δ ln s_ξ from the snapshot before to this one, given ln s_ξ before and after."""
-    depth = np.diff(np.abs(np.log1p(-run.exact_p)), prepend=np.nan)
+    """Δu / Δ ln s_ξ from the next lower p to this one, given ln s_ξ before and after."""
+    order = np.argsort(run.grid, kind="stable")
+    previous = np.roll(order, 1)[np.argsort(order)]
+    depth = np.log1p(-run.exact_p[previous]) - np.log1p(-run.exact_p)
 
     def between(before: Array, after: Array) -> Array:
-        rise = after - np.roll(before, 1, axis=-1)
+        rise = after - before[..., previous]
         return np.where(depth > 0, depth, np.nan) / np.where(rise > 0, rise, np.nan)
 
     return between

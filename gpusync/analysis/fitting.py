@@ -31,7 +31,7 @@ SIGNIFICANT = 3.0
 WORST_QUALITY = 3.0
 
 MEANINGS = {
-    WINDOW_DEPENDENT: "a narrower window moves the value by more than noise would",
+    WINDOW_DEPENDENT: "a narrower fit window moves the value by more than noise would",
     NOT_ASYMPTOTIC: "the same fit to the exact infinite-N curve misses the exponent too",
     POOR_FIT: f"χ² per degree of freedom is above {WORST_QUALITY:g}",
     SLOW_LIMIT: "from κ = 1 up, the slope falls to its limit so slowly that no run reaches it",

@@ -40,8 +40,9 @@ class Source:
             raise InputError(
                 f"Expected an xarray Dataset, not {type(dataset).__name__}. {_SOURCE}."
             )
-        self.dataset, self.name, self.axis = dataset, name, _axis_of(dataset)
         _require_dimension(dataset, "replica")
+        self.name, self.axis = name, _axis_of(dataset)
+        self.dataset = dataset = _without_broadcast(dataset, self.axis)
         count = dataset.sizes["replica"]
         has_flags = "done" in dataset.variables and dataset["done"].dims == ("replica",)
         self.used = dataset["done"].values.astype(bool) if has_flags else np.ones(count, bool)
@@ -63,6 +64,10 @@ class Source:
     def label(self, name: str) -> np.ndarray:
         """Empty if only arrays without snapshots are left."""
         return self.dataset[name].values if name in self.dataset.variables else np.empty(0)
+
+    @property
+    def has_every_bin(self) -> bool:
+        return bool((self.label("s_max") - self.label("s_min") + 1).sum() == self.n)
 
     def read(self, name: str, used: np.ndarray) -> Iterator[np.ndarray]:
         """Those rows of an array, a few at a time. Reads whole chunks, so none is decoded twice."""
@@ -88,8 +93,22 @@ class Source:
             raise InputError(
                 f"{name} of N = {self.n} holds NaN, as an outer join or .where leaves it, and that "
                 "is no measurement. Drop those replicas with .dropna('replica'), or those "
-                f"snapshots with .dropna({self.axis!r})."
+                f"snapshots with .dropna({self.axis!r}). Runs that recorded different arrays "
+                "can be passed as a list."
             )
+        if self._cannot_be_all_zero(name):
+            rows = values.reshape(len(values), -1)
+            if not rows[rows[:, 0] == 0].any(axis=1).all():
+                raise InputError(
+                    f"{name} of N = {self.n} is 0 throughout a replica, as in an unfinished store "
+                    "or after .fillna, and that is no measurement. Select the finished replicas "
+                    "first, with .isel(replica=group.done.values), or use gpusync.open_ensemble."
+                )
+
+    def _cannot_be_all_zero(self, name: str) -> bool:
+        if name == "t":
+            return self.axis == "p" and bool(self.label("merges").any())
+        return self.has_every_bin if name == "counts" else name in ("largest", "moment", "jump")
 
     def _dimensions(self, name: str) -> list[str]:
         own = (self.axis if axis == SNAPSHOT else axis for axis in ARRAYS[name].axes)
@@ -98,18 +117,16 @@ class Source:
     def _checked_arrays(self) -> set[str]:
         dataset = self.dataset
         words = arrays.possible(arrays.words(), self.model, self.axis)
-        names = {
-            name for name in ARRAYS if name in dataset.data_vars and ARRAYS[name].word in words
-        }
-        fitting = {name for name in names if {*dataset[name].dims} == {*self._dimensions(name)}}
-        # A variable with the name of an optional array, but another shape, is the user's own.
-        names = {name for name in names if name in (*fitting, POOLED) or ARRAYS[name].by_default}
+        names = {name for name in _recorded(dataset) if ARRAYS[name].word in words}
         if not names:
             raise InputError(f"The Dataset has none of {', '.join(words)}. {_SOURCE}.")
         for axis in sorted({axis for name in names for axis in self._dimensions(name)[1:]}):
             labels = {*LABELS.get(axis, (axis, "merges"))}
             if missing := sorted(labels.difference(dataset.variables)):
-                raise InputError(f"The Dataset has no {', '.join(missing)}. {_SOURCE}.")
+                raise InputError(
+                    f"The Dataset has no {', '.join(missing)}. {_SOURCE}. xarray drops a "
+                    "coordinate that clashes with a mask's, so use .sel(..., drop=True)."
+                )
             _require_dimension(dataset, axis)
             if dataset.sizes[axis] == 0:
                 raise InputError(f"The Dataset's {axis} dimension is empty. Select more of it.")
@@ -119,11 +136,12 @@ class Source:
                         f"These replicas differ in {label}, so they come from runs with another "
                         "grid or other bins. Select what the runs share before you join them."
                     )
-        for name in sorted(names - fitting - {POOLED}):
-            raise InputError(
-                f"{name} has the dimensions {', '.join(map(str, dataset[name].dims))}. "
-                "Join runs along replica, or pass them as a list."
-            )
+        for name in sorted(names - {POOLED}):
+            if {*dataset[name].dims} != {*self._dimensions(name)}:
+                raise InputError(
+                    f"{name} has the dimensions {', '.join(map(str, dataset[name].dims))}. "
+                    "Join runs along replica, or pass them as a list."
+                )
         return names
 
     def _blocks(self) -> Blocks | None:
@@ -188,10 +206,33 @@ def require_same_law(
         raise InputError(f"{runs} differ in model or parameters: {'; '.join(phrases)}. {mend}.")
 
 
+def _recorded(dataset: xr.Dataset) -> list[str]:
+    """A user's own variable may share an optional array's name, but not its description too."""
+    return [
+        name
+        for name, array in ARRAYS.items()
+        if name in dataset.data_vars
+        and (
+            array.by_default
+            or name == POOLED
+            or dataset[name].attrs.get("long_name") == array.meaning
+        )
+    ]
+
+
+def _without_broadcast(dataset: xr.Dataset, axis: str) -> xr.Dataset:
+    """`where` and `concat` repeat along the snapshots what a replica has only once."""
+    for name in _recorded(dataset):
+        if not ARRAYS[name].axes and {*dataset[name].dims} == {"replica", axis}:
+            low, high = _extremes(dataset[name], np.ones(dataset.sizes["replica"], bool))
+            if np.array_equal(low, high, equal_nan=True):
+                dataset = dataset.assign({name: ("replica", low, dataset[name].attrs)})
+    return dataset
+
+
 def _axis_of(dataset: xr.Dataset) -> str:
     """That of the recorded arrays. A user's own variable may well be called time or p."""
-    recorded = [dataset[name] for name in ARRAYS if name in dataset.data_vars]
-    along = {axis for array in recorded for axis in array.dims}
+    along = {axis for name in _recorded(dataset) for axis in dataset[name].dims}
     for present in along, dataset.coords:
         for axis in identity.GRID_KEYWORDS:
             if axis in present:

@@ -82,6 +82,10 @@ class Run:
         return self.s_max - self.s_min + 1
 
     @property
+    def has_every_bin(self) -> bool:
+        return self._having("counts")[0].has_every_bin
+
+    @property
     def distinct(self) -> np.ndarray:
         """Leaves out a snapshot that repeats another, as close values of p do at small N."""
         first = np.unique(self.merges, return_index=True)[1]

@@ -116,7 +116,11 @@ def left_out(study: Study) -> list[str]:
     usual = [name for name in _possible(study) if ARRAYS[QUANTITIES[name].array].by_default]
     missing = [name for name in usual if name not in offered(study)]
     arrays = ", ".join(dict.fromkeys(QUANTITIES[name].array for name in missing))
-    notes = [f"Left out, since the data hold no {arrays}: {', '.join(missing)}."] * bool(missing)
+    notes = (
+        [f"These are left out, since the data hold no {arrays}: {', '.join(missing)}."]
+        if missing
+        else []
+    )
     if _has_too_many_bins(study):
         notes.append(f"Left out unless asked for, with so many bins: {', '.join(_RESAMPLED)}.")
     return notes + _lacking(study, offered(study))
@@ -128,7 +132,11 @@ def _lacking(study: Study, names: list[str]) -> list[str]:
     for run in study.runs:
         if arrays := [array for array in needed if array not in run.arrays]:
             sizes.setdefault(", ".join(arrays), []).append(str(run.n))
-    return [f"At N = {', '.join(n)} the data hold no {arrays}." for arrays, n in sizes.items()]
+    return [f"At N = {', '.join(n)} the data hold no {arrays}." for arrays, n in sizes.items()] + [
+        f"N = {run.n} has only some of its bins. s_xi is missing wherever they lack a cluster."
+        for run in study.having("counts")
+        if not run.has_every_bin and any(name in _RESAMPLED for name in names)
+    ]
 
 
 def _possible(study: Study) -> list[str]:

@@ -1,5 +1,6 @@
 """The results of an analysis, as tables to read: the findings first."""
 
+import re
 import textwrap
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import xarray as xr
 
 from gpusync.analysis import cautions, exponents, largest_jump, synchrony_time
 from gpusync.analysis.export import MEANINGS, notes_of
+from gpusync.analysis.fits import FITS
 from gpusync.analysis.formatting import aligned, fit_window, number, with_error
 from gpusync.analysis.jumps import jumping
 from gpusync.analysis.study import Study, attrs_of
@@ -86,6 +88,8 @@ class _Report:
     def exponents(self) -> Iterator[_Table]:
         rows = []
         for name, fit in self.fits.items():
+            if not self._full and FITS[name].array not in self.study.arrays:
+                continue  # the lines below the table say what to record
             self.raised.update(fit["caution"].split())
             value = with_error(fit["value"], fit["error"])
             drift = with_error(fit["drift"], fit["drift_error"])
@@ -102,7 +106,8 @@ class _Report:
         reasons: dict[str, list[str]] = {}
         for name, fit in self.fits.items():
             if not fit["points"]:
-                reasons.setdefault(fit["rule"].partition(" The window is")[0], []).append(name)
+                reason = re.sub(r" The window is .*\. (?=Use)", " ", fit["rule"])
+                reasons.setdefault(reason, []).append(name)
         return [f"{', '.join(names)}: {reason}" for reason, names in reasons.items()]
 
     def jumps(self) -> Iterator[_Table]:
@@ -182,7 +187,10 @@ def _as_text(table: _Table) -> str:
 
 def _heading(reports: list[_Report], by: str | None, full: bool) -> str:
     studies = [report.study for report in reports]
-    settings = (f"{name} {value}" for name, value in attrs_of(studies, by).items())
+    shared = attrs_of(studies, by)
+    if "," not in shared["seeds"]:
+        shared["seed"] = shared.pop("seeds")
+    settings = (f"{name} {value}" for name, value in shared.items())
     notes = [
         study.marked(f"The tables show {len(report.runs)} of the {len(study.runs)} sizes.", by)
         for report, study in zip(reports, studies, strict=True)
@@ -198,7 +206,7 @@ def _legend(reports: list[_Report], tables: list[_Table], full: bool) -> str:
     rows += theory_marks(row for table in tables for row in table.rows).items()
     if any(fit["points"] for report in reports for fit in report.fits.values()):
         rows += [
-            ("drift", "the most the value moves when a third of the window is dropped"),
+            ("drift", "the most the value moves when a third of the fit's window is dropped"),
             ("expected", "what the same fit gives on the exact infinite-N curve"),
         ]
     for name, meaning in MEANINGS.items():

@@ -36,6 +36,21 @@ def test_the_bounds_hold_the_value_from_exact_sizes(n, bins, seed):
     assert not (found.sigma_effective_high[1:] < slope - 1e-9).any()
 
 
+def test_a_selection_of_bins_gives_it_only_where_they_hold_every_cluster():
+    data = simulate(200, 16, p="0.05,0.1,0.9")
+    some, whole = summarize(data.isel(bin=slice(12))), summarize(data)
+    assert data.largest[:, :2].max() <= 12 < data.largest[:, 2].max()
+    for name in "s_xi", "s_xi_error", "s_xi_low", "sigma_effective":
+        np.testing.assert_allclose(some[name], [*whole[name].values[:2], np.nan])
+    assert "only some of its bins" in some.notes
+
+
+def test_the_order_of_the_snapshots_changes_nothing():
+    data = simulate(200, 16, p="0.2,0.4,0.6,0.8")
+    found = summarize(data.isel(p=[2, 0, 3, 1])).sortby("p")
+    np.testing.assert_allclose(found.sigma_effective, summarize(data).sigma_effective)
+
+
 def test_the_simulation_meets_the_front_and_not_the_limit():
     found = summarize(simulate(200_000, 256, p="0.6,0.7,0.8", exact_bins=2000, record="counts"))
     for name in QUANTITIES:

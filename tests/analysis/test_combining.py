@@ -173,6 +173,22 @@ def test_masked_values_are_refused(data, function):
     )
 
 
+@pytest.mark.parametrize("array", ["t", "largest", "moment", "counts"])
+def test_unfinished_rows_are_refused_without_their_flags(tmp_path, array):
+    job = {"n": 200, "replicas": 8, "p": "0.5,1", "seed": 1, "progress": False}
+    gpusync.run_ensemble(tmp_path / "half.zarr", part=(1, 2), **job)
+    group = xr.open_zarr(tmp_path / "half.zarr", group="N200", chunks=None)
+    kept = [array, "merges", "s_min", "s_max"]
+    assert summarize(group[[*kept, "done"]]).replicas == 4
+    with pytest.raises(InputError, match="that is no measurement"):
+        summarize(group[kept])
+
+
+def test_zeros_in_place_of_masked_values_are_refused(data):
+    with pytest.raises(InputError, match="0 throughout a replica"):
+        summarize(data.where(data.replica > 0, 0))
+
+
 def test_padding_is_refused_and_the_advice_works():
     runs = [simulate(200, 64, t=[1, 12]), simulate(200, 64, seed=2, t=[1, 14])]
     joined = xr.concat(runs, "replica", join="outer")

@@ -71,8 +71,8 @@ def test_a_new_dataset_can_be_changed_in_place():
     assert data.t.equals(2 * simulate(**JOB).t)
 
 
-@pytest.mark.parametrize("name", ["time", "offset", "jump", "second", "done"])
+@pytest.mark.parametrize("name", ["time", "offset", "jump", "second", "firings", "done"])
 def test_a_users_own_variable_is_left_alone(runs, name):
     data = runs[0]
-    own = data.moment if name == "second" else 2 * data.t
+    own = (2 * data.t).where(data.t > 1)
     xr.testing.assert_identical(summarize(data.assign({name: own})), summarize(data))

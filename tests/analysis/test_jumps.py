@@ -8,6 +8,7 @@ from support.tolerances import assert_mean, limit
 
 from gpusync import analysis
 from gpusync.errors import InputError
+from gpusync.models.arrays import ARRAYS
 
 # At N = 16,384, each with its error.
 REFERENCES = {
@@ -62,7 +63,10 @@ def made_up(n, replicas, seed):
     jump, shift = rng.gamma(3, size=(2, replicas))
     arrays = {"jump": n**0.8 * jump / 10, "jump_merges": n * (0.6 + n**-0.4 * shift) - 1}
     return xr.Dataset(
-        {name: ("replica", values) for name, values in arrays.items()},
+        {
+            name: ("replica", values, {"long_name": ARRAYS[name].meaning})
+            for name, values in arrays.items()
+        },
         attrs={"n": n, "model": "erdos-renyi"},
     )
 
@@ -140,6 +144,23 @@ def test_the_two_largest_clusters_of_the_critical_random_graph():
 def test_bad_input(call, words):
     with pytest.raises(InputError, match=words):
         call(simulate(50, 8, from_jump=0))
+
+
+def test_the_jump_survives_a_mask_or_a_join_along_the_snapshots():
+    data = simulate(50, 8, p="0.2,0.5,1", record="+jump")
+    halves = xr.concat([data.isel(p=[0]), data.isel(p=[1, 2])], "p", data_vars="all")
+    for changed in data.where(data.p < 0.7), halves:
+        assert "p" in changed.jump.dims
+        xr.testing.assert_identical(analysis.largest_jump(changed), analysis.largest_jump(data))
+
+
+@pytest.mark.parametrize("function", [analysis.largest_jump, analysis.synchrony_time])
+def test_an_n_or_a_parameter_that_is_left_out_is_named(function):
+    runs = [simulate(50, 8, record="+jump"), simulate(60, 8, p=0.5)]
+    assert function(runs).notes.startswith("At N = 60 the data hold no ")
+    swept = function([runs[0], simulate(50, 8, p=0.5, coupling=2)], by="coupling")
+    assert swept.coupling.values.tolist() == [1]
+    assert swept.notes.startswith("coupling 2.0: At N = 50 the data hold no ")
 
 
 def test_the_fits_at_the_jump_need_offset_0():

@@ -90,6 +90,14 @@ def test_what_was_not_recorded_is_named(out, record, absent):
     assert f"the data hold no {absent}:" in run("analyze", out, "--csv").stderr
 
 
+def test_the_short_table_has_no_row_for_what_was_not_recorded(out):
+    gpusync.run_ensemble(out, n=[20, 100], record="t", **RUN)
+    short, full = (run("analyze", out, *flags).stdout for flags in ([], ["--full"]))
+    assert "no-fit" not in short
+    assert "tau, sigma: No fit: the data hold no counts. Add counts to --record." in short
+    assert "no-fit" in full
+
+
 def test_a_zipped_store_reads_the_same(store, tmp_path):
     zipped = shutil.make_archive(tmp_path / "run", "zip", store.parent, store.name)
     assert run("analyze", zipped).stdout == run("analyze", store).stdout
