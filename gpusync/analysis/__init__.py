@@ -1,4 +1,4 @@
-"""From replicas to numbers with error bars. docs/analysis.md explains each one."""
+"""From replicas to averages and exponents, each with its error and beside its theory."""
 
 from gpusync.analysis.fits import exponents, fit_exponent
 from gpusync.analysis.jumps import largest_jump

@@ -119,7 +119,7 @@ def fit_exponent(
         (``theory``), what the same fit gives on the infinite-N curve (``expected``), the window
         with its ``rule``, and any ``caution``. If the data cannot give the exponent, the value is
         NaN and ``rule`` says why. The values have no unit, except that ``synchrony_slope`` is a
-        time, in periods of a free oscillator without leak.
+        time, in periods of a lone oscillator with no leak.
     """
     studies = studies_of(data, by)
     model, axis, possible = studies[0].model, studies[0].axis, _possible(studies[0])

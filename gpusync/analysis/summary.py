@@ -85,7 +85,7 @@ def summarize(
     xarray.Dataset
         Along ``n`` and one of ``p``, ``time`` and ``offset``. Each quantity comes with ``_error``
         (one standard error), ``_theory`` (the value at infinite N, or NaN) and ``_caution`` (empty
-        when all is well). Times are in periods of a free oscillator without leak. ``c``, ``m`` and
+        when all is well). Times are in periods of a lone oscillator with no leak. ``c``, ``m`` and
         ``c_s`` are divided by N, ``second`` and ``s_xi`` are in oscillators, and ``firings`` is a
         count. ``attrs["notes"]`` says what was left out.
     """

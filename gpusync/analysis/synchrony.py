@@ -41,7 +41,7 @@ def synchrony_time(data: Data, *, bins: int = 40, by: str | None = None) -> xr.D
     xarray.Dataset
         Along ``n``: ``t_mean``, ``t_std``, five values of ``percentile``, and ``density``, a
         histogram over ``t`` whose area is 1. Each comes with ``_error`` and ``_caution``. Times are
-        in periods of a free oscillator without leak. For the mean's slope against ln N, use
+        in periods of a lone oscillator with no leak. For the mean's slope against ln N, use
         ``fit_exponent(data, "synchrony_slope")``.
     """
     chosen = {study: synchronized(study) for study in studies_of(data, by)}

@@ -1,6 +1,6 @@
 """What could be done with a Dataset before it had `origin` can still be done."""
 
-import io
+import tempfile
 
 import numpy as np
 import pytest
@@ -32,6 +32,12 @@ def doubled_in_place(data):
     return data
 
 
+def through_netcdf_3(data):
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_netcdf(f"{folder}/data.nc", engine="scipy")
+        return xr.load_dataset(f"{folder}/data.nc", engine="scipy")
+
+
 def summarize(data):
     return analysis.summarize(data, max_theory_size=1)
 
@@ -49,7 +55,7 @@ PROGRAMS = {
         np.ptp, d, input_core_dims=[["p"]], kwargs={"axis": -1}
     ),
     "Dask": lambda d, e: d.chunk("auto").mean("replica").compute(),
-    "NetCDF 3": lambda d, e: xr.load_dataset(io.BytesIO(d.to_netcdf(engine="scipy"))),
+    "NetCDF 3": lambda d, e: through_netcdf_3(d),
     "new dimension": lambda d, e: xr.concat([d, e], "coupling").mean("replica"),
     "analysis of a product": lambda d, e: summarize((2 * d).assign_attrs(d.attrs)),
 }
