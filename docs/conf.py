@@ -2,7 +2,10 @@
 
 import re
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
 
 import gpusync
 
@@ -19,11 +22,15 @@ default_role = "literal"
 autodoc_default_options = {"members": True}
 autodoc_typehints = "none"  # the docstrings say in words what each argument takes
 napoleon_google_docstring = False
+napoleon_use_param = False  # keeps arguments that share a description in one entry
 napoleon_use_rtype = False
 
 html_theme = "furo"
 html_title = "gpusync"
 html_show_copyright = False
+html_static_path = ["manual.css"]
+html_css_files = ["manual.css"]
+html_math_renderer = "mathml"
 
 
 def _add_navigation(app: Sphinx, name: str, source: list[str]) -> None:
@@ -36,5 +43,13 @@ def _add_navigation(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] += f"\n```{{toctree}}\n:caption: {title}\n:hidden:\n\n{pages}```\n"
 
 
+def _write_formula(writer: HTML5Translator, formula: nodes.Element) -> None:
+    """As MathML, which a browser draws offline. Sphinx's default fetches MathJax for each page."""
+    as_block = isinstance(formula, nodes.math_block)
+    writer.body.append(tex2mathml(formula.astext(), as_block))
+    raise nodes.SkipNode
+
+
 def setup(app: Sphinx) -> None:
+    app.add_html_math_renderer("mathml", (_write_formula, None), (_write_formula, None))
     app.connect("source-read", _add_navigation)
