@@ -2,7 +2,7 @@
 
 
 class GpusyncError(Exception):
-    """Base of every error below. The command line prints its message and no traceback."""
+    """Base of gpusync's errors. The command line prints its message and no traceback."""
 
 
 class InputError(GpusyncError, ValueError):
