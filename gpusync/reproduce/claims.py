@@ -14,7 +14,7 @@ class Claim(Enum):
     SCALING_RELATION = "τ + σ = 2"
     TAIL = "The tail of c_s falls as s^−10/3 (Fig. 3b)"
     DISCONTINUITY = "The giant appears discontinuously, at p = 1 (Fig. 4)"
-    ONE_DIMENSION = "It also does in one-dimensional percolation"
+    ONE_DIMENSION = "It also does in one dimension (the constant kernel)"
     ABSORBED = "A firing absorbs one cluster on average"
     ADDITIVE_SIZES = "Additive model: τ = 3/2 and σ = 1/2 (Fig. 5)"
     ADDITIVE_GAMMA = "Additive model: γ_k = 2k − 2"

@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 
 from gpusync import theory
-from gpusync.analysis import fit_exponent
+from gpusync.analysis import fit_exponent, largest_jump
 from gpusync.analysis.cautions import FINITE_SIZE
 from gpusync.analysis.fitting import NOT_ASYMPTOTIC
 from gpusync.analysis.formatting import fit_window
 from gpusync.analysis.study import Study
+from gpusync.reproduce import discontinuity
 from gpusync.reproduce.claims import Claim
 from gpusync.reproduce.limits import MOMENT_FORMS, SOLVER_ERROR, printed_moment
 from gpusync.reproduce.verdicts import Row
@@ -34,14 +35,13 @@ def measured(studies: Mapping[str, Study], summary: xr.Dataset) -> Iterator[Row]
         yield additive(f"gamma_{k}", Claim.ADDITIVE_GAMMA, f"Fitted γ_{k}", 2 * k - 2)
     yield additive("tau", Claim.ADDITIVE_SIZES, "Fitted τ", 3 / 2)
     yield additive("sigma", Claim.ADDITIVE_SIZES, "Fitted σ", 1 / 2)
-    yield additive("jump", Claim.ADDITIVE_DISCONTINUITY, _JUMP, 1)
+    yield from _discontinuous(studies["additive"], Claim.ADDITIVE_DISCONTINUITY)
     yield additive("theta", Claim.ADDITIVE_DISCONTINUITY, _WIDTH, 0, ">")
-    text = f"{_JUMP}, for the constant kernel"  # whose sizes have the law of a ring's
-    yield _exponent(studies["constant"], "jump", Claim.ONE_DIMENSION, text, 1)
+    # The constant kernel's sizes have the law of a ring's.
+    yield from _discontinuous(studies["constant"], Claim.ONE_DIMENSION)
     yield _exponent(studies["erdos-renyi"], "jump", Claim.ERDOS_RENYI, _JUMP, 1, "<")
     yield _exponent(studies["erdos-renyi"], "tau", Claim.ERDOS_RENYI, "Fitted τ", 2, ">")
-    text = f"{_JUMP}, for the product rule, which Riordan and Warnke proved continuous"
-    yield _exponent(studies["product-rule"], "jump", None, text, 1, "<")
+    yield _exponent(studies["product-rule"], "jump", None, _JUMP, 1, "<")
 
 
 def local_slopes(size: int = 5000) -> Iterator[Row]:
@@ -99,8 +99,17 @@ def _scrambler(study: Study) -> Iterator[Row]:
     tail = fitted("tau", Claim.TAIL, "Fitted slope", 10 / 3, **where)
     # That caution is about τ, which this slope is not.
     yield replace(tail, caution=" ".join(w for w in tail.caution.split() if w != NOT_ASYMPTOTIC))
-    yield fitted("jump", Claim.DISCONTINUITY, _JUMP, 1)
+    yield from _discontinuous(study, Claim.DISCONTINUITY)
     yield fitted("theta", Claim.DISCONTINUITY, _WIDTH, 0, ">")
+
+
+def _discontinuous(study: Study, claim: Claim) -> Iterator[Row]:
+    jumps = largest_jump(study)
+    caution = " ".join(dict.fromkeys(" ".join(jumps["jump_caution"].values).split()))
+    value, error = discontinuity.corrected_power(jumps)
+    yield Row(claim, _JUMP, 1, value, error, caution=caution, method=discontinuity.METHOD)
+    plain = _exponent(study, "jump", claim, "That power with no correction term", 1)
+    yield replace(plain, is_effective=True)
 
 
 def _exponent(

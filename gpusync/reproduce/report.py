@@ -23,6 +23,11 @@ A claim differs if one of its deciding rows does, and agrees if all of them do. 
 show what one finds short of the limit. An exponent that differs there is an effective one, and
 says nothing against its limit."""
 
+_COMPARISON = """### The product rule, for comparison
+
+It is not in the paper. It looks discontinuous, but Riordan and Warnke proved it continuous, so
+the test of the jump must find a power under 1."""
+
 _HEADER = ["test", "decides", "paper", "ours", "result", "exact curve", "drift", "cautions"]
 
 
@@ -53,7 +58,7 @@ def evidence(rows: Sequence[Row]) -> str:
         own = [row for row in rows if row.claim is claim]
         deciding = verdicts.deciding(claim, rows) if claim else []
         parts += [
-            f"### {index}. {claim.value}" if claim else "### For comparison, and not in the paper",
+            f"### {index}. {claim.value}" if claim else _COMPARISON,
             _table([_HEADER, *(_cells(row, row in deciding) for row in own)]),
             _methods(own),
         ]
@@ -70,7 +75,7 @@ def evidence(rows: Sequence[Row]) -> str:
 
 def _methods(rows: Sequence[Row]) -> str:
     return "\n".join(
-        f"- {', '.join(row.text for row in alike)}: {method.removesuffix('.')}."
+        f"- {'; '.join(row.text for row in alike)}: {method.removesuffix('.')}."
         for method, alike in groupby(rows, lambda row: row.method)
     )
 

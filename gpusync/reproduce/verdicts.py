@@ -46,6 +46,7 @@ class Row:
     caution: str = ""
     basis: str = SIMULATION
     method: str = ""
+    is_effective: bool = False  # known to miss the limit at finite N, so it decides nothing
 
     @property
     def verdict(self) -> str:
@@ -67,7 +68,7 @@ class Row:
 
 def deciding(claim: Claim, rows: Sequence[Row]) -> list[Row]:
     """A claim about a limit has rows from the theory, and they overrule what a finite run sees."""
-    own = [row for row in rows if row.claim is claim]
+    own = [row for row in rows if row.claim is claim and not row.is_effective]
     return [row for row in own if row.basis != SIMULATION] or own
 
 

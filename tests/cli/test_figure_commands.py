@@ -97,13 +97,15 @@ def test_stores_with_one_name_get_different_files():
 @pytest.mark.usefixtures("only_png")
 def test_reproduce(tmp_path, monkeypatch):
     monkeypatch.setattr(finite_runs, "local_slopes", partial(finite_runs.local_slopes, size=256))
-    result = run("reproduce", "--out", tmp_path, "--n", "1e2,500", "--replicas", 64, "--seed", 5)
+    result = run(
+        "reproduce", "--out", tmp_path, "--n", "1e2,2e2,500", "--replicas", 64, "--seed", 5
+    )
     stems = [*(f"fig{number}" for number in range(1, 6)), "sigma_t_vs_n", "discontinuity"]
     assert all((tmp_path / name).exists() for name in files.figure_names(stems))
     report = (tmp_path / "report.md").read_text(encoding="utf-8")
     opening, _ = result.stdout.split("The figures")
     assert report.startswith(f"{opening}## The figures")
-    assert "--n 100 --n 500 --replicas 64 --seed 5" in opening
+    assert "--n 100 --n 200 --n 500 --replicas 64 --seed 5" in opening
 
     def rows_of(text):
         return [[cell.strip() for cell in line.split("|")[1:]] for line in text.splitlines()]
@@ -121,6 +123,7 @@ def test_reproduce(tmp_path, monkeypatch):
     assert list(map(float, ours.split("±"))) == pytest.approx(expected, abs=5e-4)
     absorbed = float(evidence["Merges / firings"][1].split("±")[0])
     assert absorbed == pytest.approx(250 / run_again["firings"].mean().item(), abs=5e-4)
+    assert "ln⟨jump⟩ = x ln N" in report
     assert evidence["The slope at p = 0.99, s = 10"][2] == "differs"
 
 

@@ -39,6 +39,7 @@ def test_the_verdict_follows_from_the_numbers(ours, error, more, verdict):
         ([{}, {"ours": 3, "expected": 3}], "undecided"),
         ([{"basis": verdicts.FRONT}, {"ours": 3}], "agrees"),
         ([{"basis": verdicts.EXACT, "ours": 3}, {}], "differs"),
+        ([{}, {"ours": 3, "is_effective": True}], "agrees"),
         ([{}, {"claim": Claim.SIGMA, "ours": 3}], "agrees"),
     ],
 )
