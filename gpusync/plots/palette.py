@@ -19,7 +19,7 @@ def colour(index: int) -> str:
     if index < len(_FIRST_COLOURS):
         return _FIRST_COLOURS[index]
     choices = np.array(list(itertools.product(np.linspace(0.1, 0.8, 10), repeat=3)))
-    choices = choices[np.abs(choices @ _LUMINANCE - 0.4) < 0.18]  # seen on white and on black
+    choices = choices[np.abs(choices @ _LUMINANCE - 0.43) < 0.15]  # seen on white and on black
     taken = np.array([to_rgb(colour(earlier)) for earlier in range(index)])
     gaps = np.linalg.norm(choices[:, None] - taken, axis=2).min(axis=1)
     return to_hex(choices[gaps.argmax()])

@@ -133,10 +133,11 @@ def curve(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None = None, **styl
 
 
 def plain_ticks(axis: Axis) -> None:
-    """At 1, 2 and 5 on a short logarithmic axis, where matplotlib's own labels collide."""
+    """At round numbers on a short logarithmic axis, where matplotlib's own labels collide."""
     low, high = axis.get_view_interval()
     if axis.get_scale() == "log" and high < 100 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        subs = (1, 1.5, 2, 3, 4, 5, 7) if high < 4 * low else (1, 2, 5)
+        axis.set_major_locator(LogLocator(subs=subs))
         axis.set_major_formatter("{x:,g}")
         axis.set_minor_formatter(NullFormatter())
 

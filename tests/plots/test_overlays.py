@@ -24,7 +24,11 @@ def together(panel, *runs):
 @pytest.mark.parametrize(
     ("change", "names"),
     [
-        ({"precision": "single"}, ["precision double", "precision single"]),
+        pytest.param(
+            {"precision": "single"},
+            ["precision double", "precision single"],
+            marks=pytest.mark.slow,  # it compiles other kernels
+        ),
         ({"coupling": 2}, ["coupling 1", "coupling 2"]),
         ({"seed": 2}, ["seed 1", "seed 2"]),
     ],
