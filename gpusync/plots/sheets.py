@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from string import ascii_lowercase
+from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -113,12 +114,13 @@ def draw_sweep(fits: xr.Dataset, names: list[str], by: str) -> Drawn:
     if figure.axes:
         _arrange(figure, has_legends_beside=False)
     if len(figure.axes) > 1:  # their symbols mean the same, so one legend serves
-        keys = {}
+        keys: dict[str, Any] = {}
         for ax in figure.axes:
             keys |= overlays.tell_apart(ax)
             if legend := ax.get_legend():
                 legend.remove()
-        figure.legend(keys.values(), keys, loc="outside upper center", ncols=3, frameon=False)
+        look: dict[str, Any] = {"loc": "outside upper center", "ncols": 3, "frameon": False}
+        figure.legend(list(keys.values()), list(keys), **look)
     return figure, reasons
 
 
