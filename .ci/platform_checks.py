@@ -17,6 +17,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import fingerprints
 from support.runs import COMMAND, DATA, assert_same_store, assert_true_to_seed, finished_count
 
+from gpusync import durable
 from gpusync.cli import run_command
 from gpusync.models.streams import STREAM_VERSION
 
@@ -70,7 +71,17 @@ def check_merge_and_repair() -> None:
     assert_true_to_seed("whole.zarr", {500: 256, 2000: 256})
 
 
+def check_flushing() -> None:
+    """A chunk's checksum may end in any byte, and Windows gives some of them a meaning."""
+    for last in range(256):
+        durable.replace(file := Path("flushed").absolute(), contents := bytes([0, last]))
+        durable.sync([file], file.parent)
+        assert file.read_bytes() == contents, last
+    print("Flushing keeps a file whole, whatever its last byte.")
+
+
 def check_store() -> None:
+    check_flushing()
     check_interruptions()
     assert "50000" in expect(0, "analyze", "ensemble.zarr").replace(",", "")
     expect(0, "plot", "ensemble.zarr")

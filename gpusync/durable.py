@@ -13,6 +13,8 @@ from typing import TypeVar
 
 PARTIAL_FILE = re.compile(r"(zarr|\d+)\.[0-9a-f]{32}\.partial")
 ON_WINDOWS = sys.platform == "win32"
+# Without O_BINARY, merely opening a file in this way on Windows cuts off a last byte of 0x1A.
+READ_AND_WRITE = os.O_RDWR | getattr(os, "O_BINARY", 0)
 _PATIENCE_SECONDS = 10.0
 
 _Result = TypeVar("_Result")
@@ -49,7 +51,7 @@ def sync(files: Iterable[Path], root: Path) -> None:
     files, depth = list(files), len(root.parts)
     folders = {up for file in files for up in file.parents[: len(file.parts) - depth]}
     # Windows flushes only what is open for writing, and so no folder.
-    paths, mode = (files, os.O_RDWR) if ON_WINDOWS else ([*files, *folders], os.O_RDONLY)
+    paths, mode = (files, READ_AND_WRITE) if ON_WINDOWS else ([*files, *folders], os.O_RDONLY)
     for path in paths:
         descriptor = patiently(os.open, path, mode)
         try:

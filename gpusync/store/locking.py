@@ -93,8 +93,9 @@ def remove_partial_files(store: Path) -> None:
 
 def _acquire(store: Path) -> int:
     patience = time.monotonic() + _PATIENCE_SECONDS
+    mode = durable.READ_AND_WRITE | os.O_CREAT
     while True:
-        descriptor = durable.patiently(os.open, store / LOCK_FILE, os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = durable.patiently(os.open, store / LOCK_FILE, mode, 0o666)
         try:
             is_ours = lock_descriptor(descriptor, blocking=False)
         except OSError as error:

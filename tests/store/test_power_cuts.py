@@ -115,6 +115,12 @@ def test_on_macos_the_drives_cache_is_emptied_before_a_rename_and_once_a_sync(
     assert steps == ["fsync", "full", "rename", "fsync", "fsync", "fsync", "full"]
 
 
+def test_flushing_keeps_a_last_byte_that_windows_takes_for_the_end_of_a_text(tmp_path):
+    durable.replace(file := tmp_path / "0", b"checksum\r\n\x1a")
+    durable.sync([file], tmp_path)
+    assert file.read_bytes() == b"checksum\r\n\x1a"
+
+
 def test_on_windows_a_writer_waits_for_a_reader(tmp_path, monkeypatch):
     durable.replace(file := tmp_path / "0", b"old")
     reading, rename = file.open("rb"), os.replace
