@@ -46,7 +46,9 @@ def _add_navigation(app: Sphinx, name: str, source: list[str]) -> None:
 def _write_formula(writer: HTML5Translator, formula: nodes.Element) -> None:
     """As MathML, which a browser draws offline. Sphinx's default fetches MathJax for each page."""
     as_block = isinstance(formula, nodes.math_block)
-    writer.body.append(tex2mathml(formula.astext(), as_block))
+    mathml = tex2mathml(formula.astext(), as_block)
+    after_a_name = "<mo>&ApplyFunction;</mo>"  # browsers leave no gap there, as in "lnc"
+    writer.body.append(mathml.replace(after_a_name, '<mspace width="0.17em"></mspace>'))
     raise nodes.SkipNode
 
 
