@@ -1,5 +1,6 @@
 """What a store holds, as gpusync and as plain xarray see it."""
 
+import inspect
 import json
 import pickle
 import platform
@@ -14,6 +15,7 @@ import xarray as xr
 import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numcodecs import Blosc
 from support.engines import cuda_engine
 from support.runs import (
     BY_P,
@@ -80,6 +82,13 @@ def test_provenance_names_the_libraries_of_a_gpu(stand_in, out):
     assert "cupy" in versions
 
 
+def unpacked(store):
+    return {
+        name: Blosc().decode(contents[:-4]) if "c" in name.parts else contents
+        for name, contents in files_of(store).items()
+    }
+
+
 @pytest.mark.parametrize("options", [{"pool": 4}, {"method": "voltage", "record_voltages": True}])
 def test_zarr_would_write_the_same_chunks(out, tmp_path, options):
     run(out, **options)
@@ -87,7 +96,10 @@ def test_zarr_would_write_the_same_chunks(out, tmp_path, options):
     for name, array in zarr.open_group(out / "N40", mode="r").arrays():
         with zarr.config.set({"array.write_empty_chunks": True}):
             zarr.open_array(copy / "N40" / name, mode="r+")[:] = array[:]
-    assert files_of(copy) == files_of(out)
+    assert unpacked(copy) == unpacked(out)
+    # With an older numcodecs, zarr cannot tell Blosc the size of an item, and so shuffles nothing.
+    if "typesize" in inspect.signature(Blosc).parameters:
+        assert files_of(copy) == files_of(out)
 
 
 def test_a_store_is_read_whole_if_xarray_moves_its_lazy_arrays(out, monkeypatch):
