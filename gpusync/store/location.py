@@ -162,10 +162,11 @@ class Location:
             files, root = fsspec.filesystem("zip", fo=copy, skip_instance_cache=True), ""
         # Wrapped, so that fsspec itself closes its connections at the end.
         wrapped = AsyncFileSystemWrapper(files, asynchronous=True)
-        store = FsspecStore(wrapped, read_only=True, path=root)
         if is_archive:
+            absent = FileNotFoundError, KeyError  # the second is that of an older fsspec
+            store = FsspecStore(wrapped, read_only=True, path=root, allowed_exceptions=absent)
             return self._in_archive(store, files.find(""), "")
-        return _Strict(store, self), []
+        return _Strict(FsspecStore(wrapped, read_only=True, path=root), self), []
 
     def _in_archive(self, store: Store, names: Iterable[str], inside: str) -> tuple[Store, Any]:
         """It may have been zipped from inside the store's folder, or from any folder above."""
@@ -241,6 +242,7 @@ class _Strict(WrapperStore[Store]):
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         try:
+            await self._ensure_open()  # after unpickling; not every ZipStore opens itself
             try:
                 found = await self._inner.get(self._entry(key), prototype, byte_range)
             except PermissionError:
