@@ -42,7 +42,7 @@ def expect(status: int, *arguments: object) -> str:
 def check_interruptions() -> None:
     n, replicas = 50_000, 16_384
     job = "ensemble", "--n", n, "--replicas", replicas, "--seed", 1, "--p", "0.2:1:0.2"
-    with subprocess.Popen([*COMMAND, *map(str, job), "--quiet"]) as first:
+    with subprocess.Popen([*COMMAND, *map(str, job), "--threads", "1", "--quiet"]) as first:
         try:
             while not finished_count("ensemble.zarr", n):
                 assert first.poll() is None, "the run ended before it could be killed"
