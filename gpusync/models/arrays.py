@@ -43,7 +43,7 @@ class Array:
     word: str  # that asks for it in --record
     axes: tuple[str, ...]  # after the one over replicas
     dtype: str
-    meaning: str
+    meaning: str  # fixed once released: by it the analysis tells ours from a user's variable
     by_default: bool = False
     lack: Lack = _never
 

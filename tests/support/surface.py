@@ -20,6 +20,8 @@ JOBS = {
     "erdos-renyi": {"model": "erdos-renyi"},
     "pooled": {"pool": 2},
     "by time": {"p": None, "t": "0.5,9"},
+    "jump": {"record": "+jump,second,firings", "precision": "single"},
+    "from the jump": {"p": None, "from_jump": "-0.1,0"},
 }
 
 
@@ -94,8 +96,12 @@ def _results(folder):
         yield f"{job}: summarize", _variables(analysis.summarize(ensemble))
         fits = analysis.exponents(ensemble)
         yield f"{job}: exponents", _variables(fits) + list(fits["exponent"].values)
-        if "t" in ensemble[12]:
+        if "t" in ensemble[12] and "offset" not in ensemble[12].dims:
             yield f"{job}: synchrony_time", _variables(analysis.synchrony_time(ensemble))
+        if "jump" in ensemble[12]:
+            yield f"{job}: largest_jump", _variables(analysis.largest_jump(ensemble))
+            meanings = {name: one.attrs["long_name"] for name, one in ensemble[12].items()}
+            yield f"{job}: meanings", [f"{name}: {text}" for name, text in meanings.items()]
         for command in "info", "analyze":
             document = json.loads(_printed(command, store, "--json"))
             yield f"{job}: {command} --json", sorted(set(_keys(document)))

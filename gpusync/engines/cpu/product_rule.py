@@ -26,8 +26,8 @@ class Edge(NamedTuple):
     early: int  # the other, negative if it is held
     size: int  # of the cluster at each end
     other_size: int
-    index: int  # of each in the list
-    other_index: int
+    place: int  # of each in the list
+    other_place: int
 
 
 @inline
@@ -43,12 +43,12 @@ def _edge(urn: Urn, held: int, n: int, one_end: Any, other_end: Any) -> Edge:
 
 @inline
 def _exact(urn: Urn, edge: Edge) -> Edge:
-    late, early, size, other_size, index, other_index = edge
+    late, early, size, other_size, place, other_place = edge
     if size > SMALL_SIZES:
-        size, index = look_up(urn, late)
+        size, place = look_up(urn, late)
         if early >= 0 and other_size > SMALL_SIZES:
-            other_size, other_index = look_up(urn, early)
-    return Edge(late, early, size, other_size, index, other_index)
+            other_size, other_place = look_up(urn, early)
+    return Edge(late, early, size, other_size, place, other_place)
 
 
 @inline
@@ -70,13 +70,13 @@ def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
         edge = _exact(urn, first)
         if which < inside and edge.size * edge.other_size == held * held:
             return urn, held, 0  # the edge inside came first, and wins the tie
-    late, early, size, other_size, index, other_index = edge
+    late, early, size, other_size, place, other_place = edge
     if early < 0:
-        return take_looked_up(urn, size, index), held + size, held + size
+        return take_looked_up(urn, size, place), held + size, held + size
     if late - early < size and size == other_size and share_cluster(urn, late, early, size):
         return urn, held, 0
-    urn = take_looked_up(urn, size, index)  # which moves no cluster before it
-    urn = take_looked_up(urn, other_size, other_index)
+    urn = take_looked_up(urn, size, place)  # which moves no cluster before it
+    urn = take_looked_up(urn, other_size, other_place)
     merged = size + other_size
     if merged > held:  # seldom, so that the next edges need not wait to know `held`
         return put(urn, held), merged, merged
