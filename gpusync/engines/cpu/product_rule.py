@@ -22,8 +22,8 @@ __all__ = ["advance", "make_state"]
 
 
 class Edge(NamedTuple):
-    late: int  # the oscillator that comes later in the urn
-    early: int  # the other, negative if it is held
+    late: Any  # the oscillator that comes later in the urn
+    early: Any  # the other, negative if it is held
     size: int  # of the cluster at each end
     other_size: int
     place: int  # of each in the list
