@@ -11,7 +11,7 @@ import xarray as xr
 
 from gpusync.analysis import cautions, fitting, jumps, synchrony
 from gpusync.analysis.fits import exponents
-from gpusync.analysis.study import Study, attrs_of
+from gpusync.analysis.study import Study, attrs_of, joined_notes
 from gpusync.analysis.summary import QUANTITIES, left_out, offered, summarize
 
 Record = dict[str, Any]
@@ -28,7 +28,7 @@ _COLUMNS = (
 
 
 def notes_of(studies: list[Study], by: str | None) -> list[str]:
-    return [study.marked(note, by) for study in studies for note in study.notes + left_out(study)]
+    return joined_notes({study: study.notes + left_out(study) for study in studies}, by)
 
 
 def as_json(studies: list[Study], by: str | None, max_theory_size: int) -> str:

@@ -1,5 +1,6 @@
 """The largest jump of the largest cluster: its size, where it happens, and the fits over N."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from gpusync.analysis.fitting import (
     Point,
     Problem,
     Request,
+    Solver,
     UnfittableError,
     corrected,
     linear_solver,
@@ -93,11 +95,37 @@ def _std_of_p(run: Run) -> Resampled:
     return run.sample("jump_merges").resampled_std.apply(lambda rows: rows / run.n)
 
 
+def _mean_of_p(run: Run) -> Resampled:
+    return run.sample("jump_merges").resampled_mean.apply(lambda rows: (rows + 1) / run.n)
+
+
+def _against_measured(
+    measured: list[Resampled], columns_of: Callable[[Array], list[Array]]
+) -> Solver:
+    """For a fit with a column that is measured too. Each resample is fitted against its own."""
+    own = join_independent([one[None] for one in measured]).rows
+
+    def solve(use: Mask, rows: Array, errors: Array) -> tuple[Array, Array, int]:
+        fits = [
+            linear_solver(np.array(columns_of(x)))(use, y[None], errors)
+            for x, y in zip(own, rows, strict=True)
+        ]
+        return np.concatenate([values for values, _, _ in fits]), *fits[0][1:]
+
+    return solve
+
+
 def size(study: Study, request: Request) -> Problem:
     """⟨jump⟩ ∝ N^x."""
     tallies = [run.tally("jump") for run in request.runs]
     points = [Point(one.resampled_mean.log(), mean_noise(one), few_carry(one)) for one in tallies]
-    return over_n(request.runs, points, request.window, _WHERE)
+    problem = over_n(request.runs, points, request.window, _WHERE)
+    if not (request.corrections and study.model.threshold == 1 and problem.inside.sum() >= 3):
+        return replace(problem, rule=corrected(problem.rule, []))
+    # The jump comes before p = 1, and exceeds its limit in proportion to that distance.
+    means, log_n = [_mean_of_p(run) for run in request.runs], np.log(problem.position)
+    solve = _against_measured(means, lambda p: [log_n, np.ones_like(p), 1 - p])
+    return replace(problem, solve=solve, rule=corrected(problem.rule, ["<1 - p>"]))
 
 
 def spread(study: Study, request: Request) -> Problem:
@@ -128,28 +156,16 @@ def theta(study: Study, request: Request) -> Problem:
 
 def threshold(study: Study, request: Request) -> Problem:
     """⟨p⟩ = p_c + a · std(p). The shift and the spread share one power of N, so none is assumed."""
-    points, spreads = [], []
+    points = []
     for run in request.runs:
-        sample, merges, n = run.sample("jump_merges"), run.tally("jump_merges"), run.n
-        mean = replace(sample.resampled_mean, rows=(sample.resampled_mean.rows + 1) / n)
-        points.append(Point(mean, merges.mean_error / n, few_carry(merges)))
-        spreads.append(_std_of_p(run)[None])
-    problem, widths = (
-        over_n(request.runs, points, request.window, _WHERE),
-        join_independent(spreads),
-    )
+        merges = run.tally("jump_merges")
+        points.append(Point(_mean_of_p(run), merges.mean_error / run.n, few_carry(merges)))
+    problem = over_n(request.runs, points, request.window, _WHERE)
     # Edges that merge nothing, a few of them by the jump, shift p by a multiple of 1/N.
     has_term = request.corrections and problem.inside.sum() >= 4
     terms = {"1/N": 1 / problem.position} if has_term else {}
-
-    def solve(use: Mask, rows: Array, errors: Array) -> tuple[Array, Array, int]:
-        """The spreads are measured too, so each resample is fitted against its own."""
-        fits = [
-            linear_solver(np.array([np.ones_like(x), x, *terms.values()]))(use, y[None], errors)
-            for x, y in zip(widths.rows, rows, strict=True)
-        ]
-        return np.concatenate([values for values, _, _ in fits]), *fits[0][1:]
-
+    spreads = [_std_of_p(run) for run in request.runs]
+    solve = _against_measured(spreads, lambda x: [np.ones_like(x), x, *terms.values()])
     return replace(problem, solve=solve, rule=corrected(problem.rule, terms))
 
 

@@ -143,6 +143,17 @@ def studies_of(data: Data, by: str | None, *, is_rough: bool = False) -> list[St
     ]
 
 
+def joined_notes(notes: Mapping[Study, list[str]], by: str | None) -> list[str]:
+    """A note that all the studies share is said once. Any other names its study."""
+    shared = set.intersection(*map(set, notes.values()))
+    marked = (
+        note if note in shared else study.marked(note, by)
+        for study, own in notes.items()
+        for note in own
+    )
+    return list(dict.fromkeys(marked))
+
+
 def attrs_of(studies: list[Study], by: str | None) -> dict[str, Any]:
     """The settings that they share, and all their seeds."""
     sources = [source for study in studies for source in study.sources]

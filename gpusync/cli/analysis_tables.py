@@ -13,7 +13,7 @@ from gpusync.analysis.export import MEANINGS, notes_of
 from gpusync.analysis.fits import FITS
 from gpusync.analysis.formatting import aligned, fit_window, number, with_error
 from gpusync.analysis.jumps import jumping
-from gpusync.analysis.study import Study, attrs_of
+from gpusync.analysis.study import Study, attrs_of, joined_notes
 from gpusync.analysis.summary import offered
 from gpusync.analysis.synchrony import synchronized
 from gpusync.cli.snapshot_tables import few_snapshots, snapshot_rows, theory_marks
@@ -63,7 +63,7 @@ def overview(studies: list[Study], by: str | None, *, full: bool) -> str:
         for tables_of in (_Report.jumps, _Report.observables, _Report.synchrony)
         for table in _joined(reports, by, tables_of)
     ]
-    windows = (report.study.marked(line, by) for report in reports for line in report.windows())
+    windows = joined_notes({report.study: report.windows() for report in reports}, by)
     parts = [
         _heading(reports, by, full),
         *map(_as_text, fits),

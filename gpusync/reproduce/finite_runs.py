@@ -10,12 +10,11 @@ import numpy as np
 import xarray as xr
 
 from gpusync import theory
-from gpusync.analysis import fit_exponent, largest_jump
+from gpusync.analysis import fit_exponent
 from gpusync.analysis.cautions import FINITE_SIZE
 from gpusync.analysis.fitting import NOT_ASYMPTOTIC
 from gpusync.analysis.formatting import fit_window
 from gpusync.analysis.study import Study
-from gpusync.reproduce import discontinuity
 from gpusync.reproduce.claims import Claim
 from gpusync.reproduce.limits import MOMENT_FORMS, SOLVER_ERROR, printed_moment
 from gpusync.reproduce.verdicts import Row
@@ -104,11 +103,8 @@ def _scrambler(study: Study) -> Iterator[Row]:
 
 
 def _discontinuous(study: Study, claim: Claim) -> Iterator[Row]:
-    jumps = largest_jump(study)
-    caution = " ".join(dict.fromkeys(" ".join(jumps["jump_caution"].values).split()))
-    value, error = discontinuity.corrected_power(jumps)
-    yield Row(claim, _JUMP, 1, value, error, caution=caution, method=discontinuity.METHOD)
-    plain = _exponent(study, "jump", claim, "That power with no correction term", 1)
+    yield _exponent(study, "jump", claim, _JUMP, 1)
+    plain = _exponent(study, "jump", claim, "That power, uncorrected", 1, corrections=False)
     yield replace(plain, is_effective=True)
 
 

@@ -50,6 +50,8 @@ def test_each_model_has_its_own_jump_and_no_others(model):
 def test_each_model_has_its_own_exponents_and_no_others(model):
     runs = [simulate(n, 800, model=model, from_jump=0) for n in (1024, 4096, 16_384, 65_536)]
     fits = analysis.exponents(runs).to_dataframe()
+    plain = analysis.fit_exponent(runs, "jump", corrections=False)  # as the references were fitted
+    fits.loc["jump", ["value", "error"]] = plain.value.item(), plain.error.item()
     assert ("p_c" in fits.index) != ("jump_theta" in fits.index)
     for other, slopes in SLOPES.items():
         shared = [name for name in slopes if name in fits.index]
@@ -57,26 +59,47 @@ def test_each_model_has_its_own_exponents_and_no_others(model):
         assert (worst < limit(16)) == (other == model), other
 
 
-def made_up(n, replicas, seed):
-    """A jump ∝ N^0.8 at p = 0.6 + a skewed variable ∝ N^−0.4."""
+def made_up(n, replicas, seed, model="erdos-renyi"):
+    """A jump ∝ N^0.8 at p = 0.6 + a skewed variable ∝ N^−0.4.
+
+    For the scrambler, p is 1 − that variable, and the jump is the larger the earlier it comes.
+    """
     rng = np.random.default_rng([seed, n])
     jump, shift = rng.gamma(3, size=(2, replicas))
-    arrays = {"jump": n**0.8 * jump / 10, "jump_merges": n * (0.6 + n**-0.4 * shift) - 1}
+    p = 0.6 + n**-0.4 * shift
+    if model == "scrambler":
+        p, jump = 1 - n**-0.4 * shift, jump * np.exp(3 * n**-0.4)
+    arrays = {"jump": n**0.8 * jump / 10, "jump_merges": n * p - 1}
     return xr.Dataset(
         {
             name: ("replica", values, {"long_name": ARRAYS[name].meaning})
             for name, values in arrays.items()
         },
-        attrs={"n": n, "model": "erdos-renyi"},
+        attrs={"n": n, "model": model},
     )
 
 
+def test_the_correction_at_a_threshold_of_1_is_not_taken_for_a_slope():
+    runs = [made_up(n, 20_000, 1, "scrambler") for n in (10**3, 10**4, 10**5, 10**6)]
+    for corrections in True, False:
+        fit = analysis.fit_exponent(runs, "jump", corrections=corrections)
+        assert (score(fit.value, fit.error, (0.8, 0)) < limit(1)) == corrections
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "truth"), [("jump", 0.8), ("jump_spread", -0.4), ("p_c", 0.6)])
-def test_the_error_of_a_fit_is_its_scatter_about_the_truth(name, truth):
+@pytest.mark.parametrize(
+    ("name", "truth", "model"),
+    [
+        ("jump", 0.8, "scrambler"),
+        ("jump", 0.8, "erdos-renyi"),
+        ("jump_spread", -0.4, "erdos-renyi"),
+        ("p_c", 0.6, "erdos-renyi"),
+    ],
+)
+def test_the_error_of_a_fit_is_its_scatter_about_the_truth(name, truth, model):
     runs = {10**4: 2000, 10**5: 1000, 10**6: 1500}
     fits = [
-        analysis.fit_exponent([made_up(n, count, seed) for n, count in runs.items()], name)
+        analysis.fit_exponent([made_up(*run, seed, model) for run in runs.items()], name)
         for seed in range(150)
     ]
     value, error = (np.array([fit[field] for fit in fits]) for field in ("value", "error"))

@@ -144,6 +144,17 @@ def test_by_gives_a_parameter_a_column(store, out):
     assert slopes == ["0.5", "1.0"]
 
 
+def test_along_a_parameter_a_shared_note_is_said_once(cli, tmp_path):
+    stores = {tmp_path / "weak.zarr": (0.5, "t"), tmp_path / "strong.zarr": (2, "t,largest")}
+    for store, (coupling, record) in stores.items():
+        gpusync.run_ensemble(store, n=[20, 100], coupling=coupling, record=record, **RUN)
+    lines = cli("analyze", *stores, "--by", "coupling").stdout.splitlines()
+    (shared,) = (line for line in lines if "Add counts to --record" in line)
+    (own,) = (line for line in lines if "Add largest to --record" in line)
+    assert shared.startswith("tau, sigma: ")
+    assert own.startswith("coupling 0.5: theta: ")
+
+
 def test_the_theory_of_sigma_t_is_shown_wherever_it_is_a_fair_guide(cli, out):
     closing = cli(
         "ensemble", "--n", "100,2000", "--replicas", 400, "--seed", 1, "--out", out
