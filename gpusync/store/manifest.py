@@ -127,6 +127,7 @@ def software() -> dict[str, str]:
 
 def attributes_of(location: Location, group: str) -> dict[str, Any] | None:
     """None if there is no such group. The root is the group with the empty name."""
+    key = f"{group}/{METADATA}".lstrip("/")
     try:
         opened = zarr.open_group(
             location.store, path=group, mode="r", zarr_format=3, use_consolidated=False
@@ -136,8 +137,9 @@ def attributes_of(location: Location, group: str) -> dict[str, Any] | None:
         raise
     except FileNotFoundError:
         return None
+    except OSError as error:  # from opening the folder itself
+        raise DamageError(location, key, f"cannot be read ({error.strerror})") from error
     except (ValueError, LookupError, TypeError, AttributeError, AssertionError) as error:
-        key = f"{group}/{METADATA}".lstrip("/")
         raise DamageError(location, key, "is not valid metadata") from error
 
 

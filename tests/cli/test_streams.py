@@ -64,10 +64,10 @@ def test_a_plain_terminal_gets_plain_spellings(tmp_path, encoding):
     command = [*shlex.split(JOB), "--out", "σ.zarr"]
     environment = os.environ | {"PYTHONIOENCODING": encoding}
     result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
-    table = result.stdout.decode(encoding)
+    table, hints = result.stdout.decode(encoding).split("Next")
     assert "<t>" in table and "sigma_t" in table and "\\" not in table
     assert len({len(line) for line in table.splitlines()[:4]}) == 1
-    assert b"sigma.zarr" not in result.stderr
+    assert b"sigma.zarr" not in result.stderr and "sigma.zarr" not in hints
 
 
 def test_usetex_without_latex_is_one_line(out, tmp_path):

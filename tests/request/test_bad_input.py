@@ -134,6 +134,9 @@ def test_an_out_that_cannot_be_written(cli, tmp_path, monkeypatch):
         assert result.status == 2
         assert cause in result.stderr
 
+    for command in "info", "analyze", "verify":
+        assert cli(command, tmp_path / ("x" * 300)).status == 2
+
     def denied(*arguments):  # permission bits would not stop a test that runs as root
         raise PermissionError(13, "Permission denied")
 
