@@ -238,6 +238,18 @@ def test_an_adaptive_cluster_starts_with_no_worker_and_may_lose_them_all(out, mo
     assert_true_to_seed(out, {40: 20})
 
 
+def test_a_worker_that_leaves_at_the_start_stops_nothing(client, out, monkeypatch):
+    ask = client.run
+
+    def one_leaves(*arguments, **options):
+        reports = ask(*arguments, **options)
+        return reports | {min(reports): ConnectionResetError()}
+
+    monkeypatch.setattr(client, "run", one_leaves)
+    run(out, client=client)
+    assert_true_to_seed(out, {40: 20})
+
+
 def test_an_unreachable_scheduler(out, cli, monkeypatch):
     monkeypatch.setattr("gpusync.running.cluster.client._TIMEOUT_SECONDS", 0.5)
     with socket.socket() as ours:  # bound, so that nobody else has the port, and not listening
@@ -283,6 +295,8 @@ def test_workers_that_keep_dying_are_named_as_the_cause(client, out, monkeypatch
     submit = client.submit
 
     def deadly(function, *arguments, **options):
+        if function is not worker.fill_chunks:
+            return submit(function, *arguments, **options)
         return submit(os._exit, 1, pure=False)
 
     monkeypatch.setattr(client, "submit", deadly)

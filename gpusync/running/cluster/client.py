@@ -178,8 +178,9 @@ class ClusterRunner:
             if is_first:
                 raise BackendError(_explained("The workers cannot take part", error)) from error
             return {}  # one left again at once
+        has_others = not is_first or any(isinstance(one, dict) for one in reports.values())
         for address, report in list(reports.items()):
-            if isinstance(report, OSError) and not is_first:
+            if isinstance(report, OSError) and has_others:  # it left while it was being asked
                 del reports[address]
             elif isinstance(report, BaseException):
                 raise BackendError(_explained(f"The worker {address} cannot take part", report))
