@@ -123,7 +123,7 @@ def test_reproduce(tmp_path, monkeypatch):
     assert list(map(float, ours.split("±"))) == pytest.approx(expected, abs=5e-4)
     absorbed = float(evidence["Merges / firings"][1].split("±")[0])
     assert absorbed == pytest.approx(250 / run_again["firings"].mean().item(), abs=5e-4)
-    assert "ln⟨jump⟩ = x ln N" in report
+    assert "with correction terms in <1 - p>" in report
     assert evidence["The slope at p = 0.99, s = 10"][2] == "differs"
 
 
