@@ -12,6 +12,12 @@ NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 REDUCED = "SIZES = [1000, 4000]\nREPLICAS = 64"
 
 
+@pytest.fixture(autouse=True)
+def inline_figures(monkeypatch):
+    """A back end named in the environment would keep the figures out of the outputs."""
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+
+
 def execute(path, folder):
     notebook = nbformat.read(path, as_version=4)
     (parameters,) = [c for c in notebook.cells if "parameters" in c.metadata.get("tags", [])]
