@@ -23,7 +23,7 @@ from gpusync.engines.cpu.simd import (
     store,
     where,
 )
-from gpusync.engines.cpu.small_sizes import amount_in, from_size, size_at
+from gpusync.engines.cpu.small_sizes import amount_in, size_at, totals_of
 from gpusync.engines.kernel_arguments import SMALL_SIZES, Job
 
 
@@ -58,7 +58,7 @@ def run_alone(job: Job, lanes: Lanes, step: int, is_watched: bool) -> tuple[int,
         if returned > SMALL_SIZES:
             listed[length] = returned
             length += 1
-        cumulative += amount_in(taken, -1) - amount_in(from_size(returned), -1)
+        cumulative += amount_in(taken, -1) + totals_of(min(returned, SMALL_SIZES + 1))[0]
 
         t, t_correction = added(t, t_correction, where(absorbed, 0.0, wait_for(job, gap)))
         window = where(absorbed, window, window_of(job, splat(np.int32(size), 2), window))

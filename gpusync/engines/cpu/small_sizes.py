@@ -5,8 +5,13 @@ from typing import Any
 import numpy as np
 
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.simd import count_bits, lane_numbers, mask_bits, where
+from gpusync.engines.cpu.simd import count_bits, load, mask_bits, where
 from gpusync.engines.kernel_arguments import SMALL_SIZES
+
+# A row for each size. Loading one takes fewer instructions than making it from a mask.
+_SIZES = np.arange(SMALL_SIZES + 2, dtype=np.int32)[:, None]
+_MASS = _SIZES * (_SIZES[1:-1].T >= _SIZES)
+_CLUSTERS = np.sign(_MASS)
 
 
 @inline
@@ -20,9 +25,10 @@ def size_at(totals: Any, position: Any) -> tuple[Any, Any]:
 
 
 @inline
-def from_size(size: Any) -> Any:
-    """A mask of `size` and those above. It is empty for a larger size, and for 0."""
-    return lane_numbers(SMALL_SIZES) >= ((size - 1) & 0x7FFFFFFF)
+def totals_of(size: Any) -> tuple[Any, Any]:
+    """What one cluster adds to the totals of clusters and of mass, for 0 to SMALL_SIZES + 1."""
+    row = size * SMALL_SIZES
+    return load(_CLUSTERS, row, SMALL_SIZES), load(_MASS, row, SMALL_SIZES)
 
 
 @inline

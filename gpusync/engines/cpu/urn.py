@@ -11,7 +11,7 @@ import numpy as np
 from gpusync.engines.cpu import mass_tree
 from gpusync.engines.cpu.jit import inline
 from gpusync.engines.cpu.simd import lane
-from gpusync.engines.cpu.small_sizes import amount_in, from_size, size_at
+from gpusync.engines.cpu.small_sizes import amount_in, size_at, totals_of
 from gpusync.engines.kernel_arguments import SMALL_SIZES
 
 
@@ -30,7 +30,7 @@ def take_uniform(urn: Urn, index: int) -> tuple[Urn, int]:
     size, reached = size_at(urn.cumulative, index)
     if size > SMALL_SIZES:
         return _take_listed(urn, index - lane(urn.cumulative, SMALL_SIZES - 1))
-    return _change_small(urn, reached, -1, -size), size
+    return _take_small(urn, amount_in(reached, 1), amount_in(reached, size)), size
 
 
 @inline
@@ -39,7 +39,7 @@ def take_by_size(urn: Urn, oscillator: int) -> tuple[Urn, int]:
     size, reached = size_at(urn.mass, oscillator)
     if size > SMALL_SIZES:
         return _take_listed(urn, _index_holding(urn, oscillator))
-    return _change_small(urn, reached, -1, -size), size
+    return _take_small(urn, amount_in(reached, 1), amount_in(reached, size)), size
 
 
 @inline
@@ -53,7 +53,8 @@ def look_up(urn: Urn, oscillator: int) -> tuple[Any, Any]:
 def take_looked_up(urn: Urn, size: int, index: int) -> Urn:
     if size > SMALL_SIZES:
         return _take_listed(urn, index)[0]
-    return _change_small(urn, from_size(size), -1, -size)
+    clusters, oscillators = totals_of(size)
+    return _take_small(urn, clusters, oscillators)
 
 
 @inline
@@ -73,9 +74,10 @@ def _index_holding(urn: Urn, oscillator: int) -> int:
 
 @inline
 def put(urn: Urn, size: int) -> Urn:
-    if size <= SMALL_SIZES:
-        return _change_small(urn, from_size(size), 1, size)
     cumulative, mass, length, levels, listed, tree = urn
+    if size <= SMALL_SIZES:
+        clusters, oscillators = totals_of(size)
+        return Urn(cumulative + clusters, mass + oscillators, length, levels, listed, tree)
     levels = mass_tree.make_room(tree, levels, length)
     listed[np.uint64(length)] = size
     mass_tree.add(tree, levels, length, size)
@@ -83,10 +85,9 @@ def put(urn: Urn, size: int) -> Urn:
 
 
 @inline
-def _change_small(urn: Urn, sizes: Any, clusters: int, oscillators: int) -> Urn:
+def _take_small(urn: Urn, clusters: Any, oscillators: Any) -> Urn:
     cumulative, mass, length, levels, listed, tree = urn
-    cumulative += amount_in(sizes, clusters)
-    return Urn(cumulative, mass + amount_in(sizes, oscillators), length, levels, listed, tree)
+    return Urn(cumulative - clusters, mass - oscillators, length, levels, listed, tree)
 
 
 @inline
