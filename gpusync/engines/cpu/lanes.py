@@ -11,7 +11,7 @@ import numpy as np
 from gpusync.engines.cpu.elementary import added, is_single, one_minus_exp
 from gpusync.engines.cpu.jit import inline, subroutine
 from gpusync.engines.cpu.pulses import wait_for, window_of
-from gpusync.engines.cpu.random import DRAWS, owner_of, slot_of
+from gpusync.engines.cpu.random import DRAWS, owner_of, owners_of, slot_of
 from gpusync.engines.cpu.simd import (
     align_stack,
     convert,
@@ -125,8 +125,8 @@ def prefetch_listed(lanes: Lanes) -> None:
     for first in range(0, DRAWS, 64):
         wanted = 0
         for offset in range(0, 64, width):
-            owners = owner_of(load(lanes.draws, first + offset, lanes.width), others)
-            wanted |= mask_bits(convert(owners, np.int32) >= small) << offset
+            owners = owners_of(load(lanes.draws, first + offset, lanes.width), others)
+            wanted |= mask_bits(owners >= small) << offset
         while wanted:
             slot = first + lowest_bit(wanted)
             wanted &= wanted - 1
@@ -168,7 +168,7 @@ def run_abreast(job: Job, lanes: Lanes, step: int, is_watched: bool) -> tuple[in
         t, t_correction = added(t, t_correction, where(absorbed, 0.0, wait_for(job, gap)))
         minus_absorbed = where(absorbed, np.int32(-1), np.int32(0))
 
-        owner = convert(owner_of(load(lanes.draws, slot, abreast), others), np.int32)
+        owner = owners_of(load(lanes.draws, slot, abreast), others)
         small = load(lanes.cumulative, (SMALL_SIZES - 1) * width, abreast)
         size = _swap_counted(lanes, owner, firer | (minus_absorbed & _NO_SIZE))
 

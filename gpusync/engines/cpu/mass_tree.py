@@ -9,11 +9,10 @@ import numpy as np
 
 from gpusync.engines.cpu.jit import inline
 from gpusync.engines.cpu.simd import (
+    count_true,
     lane,
     lane_numbers,
     load,
-    lowest_bit,
-    mask_bits,
     splat,
     store,
     where,
@@ -37,7 +36,7 @@ def find(tree: np.ndarray, levels: int, position: int) -> int:
     while left > 1:
         row, left = row - tree.shape[1], left >> 1
         totals = load(tree, row + (index << _BITS), FANOUT)
-        child = lowest_bit(mask_bits(totals > position))
+        child = FANOUT - count_true(totals > position)
         index = (index << _BITS) + child
         position -= lane(load(tree, row + max(index - 1, 0), 1), 0) & -np.int64(child > 0)
     return index

@@ -17,6 +17,7 @@ from gpusync.engines.cpu.simd import (
     lane_numbers,
     load,
     lowest_bit,
+    multiply_high,
     multiply_wide,
     reinterpret,
     reverse_bytes,
@@ -72,10 +73,9 @@ def uniform(bits: Any) -> Any:
 
 
 @inline
-def below(bits: Any, count: Any) -> Any:
-    """floor(bits · count / 2^64): uniform on [0, count) to 2^-64 in each chance. count < 2^32."""
-    wide = convert(count, np.uint64)
-    return ((bits >> _HALF) * wide + (((bits & _WORD) * wide) >> _HALF)) >> _HALF
+def below(bits: Any, count: int) -> Any:
+    """floor(bits · count / 2^64): uniform on [0, count) to 2^-64 in each chance."""
+    return multiply_high(bits, count)
 
 
 @subroutine
@@ -94,13 +94,20 @@ def fill_block(job: Any, draws: np.ndarray, counter: int, replica: int, replicas
 
 
 @inline
-def owner_of(draw: Any, others: Any) -> Any:
+def owner_of(draw: Any, others: int) -> Any:
     """Which of the other clusters a draw picks. Its bytes, read forwards, also give the voltage.
 
     The two readings form a Hammersley set, so they are independent to within 2^-52, the
     spacing of the uniform itself (docs/model.md).
     """
     return below(reverse_bytes(draw), others)
+
+
+@inline
+def owners_of(draws: Any, others: Any) -> Any:
+    """`owner_of` in each lane, for `others` under 2^31. Vectors multiply only 32 bits at a time."""
+    bits, wide = reverse_bytes(draws), convert(others, np.uint64)
+    return convert(((bits >> _HALF) * wide + (((bits & _WORD) * wide) >> _HALF)) >> _HALF, np.int32)
 
 
 @inline

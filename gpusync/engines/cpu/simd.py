@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
@@ -126,8 +126,34 @@ def mask_bits(typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def count_bits(typing: Any, bits: Any) -> Any:
-    return bits(bits), lambda context, builder, signature, values: builder.ctpop(values[0])
+def count_true(typing: Any, mask: Any) -> Any:
+    width = mask.width
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def count(flags: Any) -> Any:
+            packed = builder.bitcast(flags, ir.IntType(flags.type.count))
+            return builder.ctpop(builder.zext(packed, ir.IntType(64)))
+
+        if not _is_avx2():
+            return count(values[0])
+        # There, LLVM would put the lanes of two registers in order first. One blend will do.
+        wide = builder.sext(values[0], ir.VectorType(ir.IntType(32), width))
+        halves = builder.bitcast(wide, ir.VectorType(ir.IntType(16), 2 * width))
+        blend = _shuffle(builder, [halves], [i + width * (i % 2) for i in range(width)])
+        octets = builder.bitcast(blend, ir.VectorType(ir.IntType(8), 2 * width))
+        twice = count(builder.icmp_signed("<", octets, ir.Constant(octets.type, None)))
+        return builder.lshr(twice, twice.type(1))
+
+    return types.int64(mask), lower
+
+
+def _is_avx2() -> bool:
+    """Whether those are this processor's widest vectors. Only the speed depends on it."""
+    try:
+        features = binding.get_host_cpu_features()
+    except RuntimeError:
+        return False
+    return bool(features.get("avx2") and not features.get("avx512f"))
 
 
 @intrinsic
@@ -251,6 +277,18 @@ def join_words(typing: Any, low: Any, high: Any) -> Any:
         return builder.bitcast(pairs, context.get_value_type(result))
 
     return result(low, high), lower
+
+
+@intrinsic
+def multiply_high(typing: Any, bits: Any, factor: Any) -> Any:
+    """The upper half of the 128-bit product of two uint64 scalars."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(value, wide) for value in values))
+        return builder.trunc(builder.lshr(product, wide(64)), values[0].type)
+
+    return types.uint64(types.uint64, types.uint64), lower
 
 
 @intrinsic

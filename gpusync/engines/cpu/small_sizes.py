@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.simd import count_bits, load, mask_bits, where
+from gpusync.engines.cpu.simd import count_true, load, where
 from gpusync.engines.kernel_arguments import SMALL_SIZES
 
 # A row for each size. Loading one takes fewer instructions than making it from a mask.
@@ -21,7 +21,7 @@ def size_at(totals: Any, position: Any) -> tuple[Any, Any]:
     Past the last total, the size is SMALL_SIZES + 1 and the mask is empty.
     """
     reached = totals > position
-    return SMALL_SIZES + 1 - count_bits(mask_bits(reached)), reached
+    return SMALL_SIZES + 1 - count_true(reached), reached
 
 
 @inline

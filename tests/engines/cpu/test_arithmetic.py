@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support.arithmetic_inputs import EXP_ARGUMENTS, LOG1P_ARGUMENTS, LOG_ARGUMENTS, PHILOX_ANSWERS
 
-from gpusync.engines.cpu import elementary, random
+from gpusync.engines.cpu import elementary, random, simd
 from gpusync.engines.cpu.simd import lane, load, splat, store
 
 
@@ -100,11 +100,11 @@ def test_a_single_log_keeps_its_digits_at_both_ends_and_has_no_bias():
 
 @numba.njit
 def readings(draw, count):
-    vector = lane(random.owner_of(splat(draw, 4), splat(np.int64(count), 4)), 3)
+    vector = lane(random.owners_of(splat(draw, 4), splat(np.int32(count), 4)), 3)
     return random.uniform(draw), random.below(draw, count), random.owner_of(draw, count), vector
 
 
-@pytest.mark.parametrize("count", [1, 3, 128_000, 2**31 - 1, 2**32 - 1])
+@pytest.mark.parametrize("count", [1, 3, 128_000, 2**31 - 1])
 def test_draws_against_exact_integers(count):
     draws = [0, 2**64 - 1, *np.random.default_rng(1).integers(2**64, size=200, dtype="u8").tolist()]
     for draw in draws:
@@ -141,3 +141,15 @@ def test_a_draws_voltage_and_owner_are_independent():
     worst_known = [[0x8080808080808080] * 2, [0x7F7F7F7F7F7F7F7F, 0x8080808080808080]]
     for x, y in bounds + worst_known + [[x >> 40, y] for x, y in bounds[:50]]:
         assert abs(points_below(x, y) * 2**64 - x * y) < 2 ** (128 - 54)
+
+
+@pytest.mark.parametrize("is_avx2", [False, True])
+def test_every_mask_is_counted_on_any_processor(monkeypatch, is_avx2):
+    monkeypatch.setattr(simd, "_is_avx2", lambda: is_avx2)
+
+    @numba.njit
+    def counts(masks):
+        return [simd.count_true(load(mask, 0, 16) > 0) for mask in masks]
+
+    masks = (np.arange(2**16)[:, None] >> np.arange(16) & 1).astype(np.int32)
+    assert np.array_equal(counts(masks), masks.sum(axis=1))
