@@ -250,6 +250,21 @@ def test_a_worker_that_leaves_at_the_start_stops_nothing(client, out, monkeypatc
     assert_true_to_seed(out, {40: 20})
 
 
+def test_a_workers_own_fault_is_not_taken_for_its_leaving(client, out):
+    def fail_once():
+        kind = worker.machine.kind
+
+        def refuse():
+            worker.machine.kind = kind
+            raise PermissionError(13, "Permission denied", "cpuinfo")
+
+        worker.machine.kind = refuse
+
+    client.run(fail_once, workers=[min(client.nthreads())])
+    with pytest.raises(gpusync.BackendError, match=r"cannot take part.*denied: 'cpuinfo'"):
+        run(out, client=client)
+
+
 def test_an_unreachable_scheduler(out, cli, monkeypatch):
     monkeypatch.setattr("gpusync.running.cluster.client._TIMEOUT_SECONDS", 0.5)
     with socket.socket() as ours:  # bound, so that nobody else has the port, and not listening

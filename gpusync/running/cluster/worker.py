@@ -40,7 +40,14 @@ class LockUnseenError(BackendError):
 
 def report(request: dict[str, Any], dask_worker: Any = None) -> dict[str, Any]:
     """Raises if this worker cannot take part."""
-    crews = _ready_crews(request, dask_worker.state.nthreads if dask_worker else 1)
+    try:
+        return _report(request, dask_worker.state.nthreads if dask_worker else 1)
+    except OSError as error:  # which the client would take for a lost connection
+        raise BackendError(f"{type(error).__name__}: {error}") from error
+
+
+def _report(request: dict[str, Any], threads: int) -> dict[str, Any]:
+    crews = _ready_crews(request, threads)
     for crew in crews.values():
         feasibility.check_memory(crew, [range(crew.chunk)])
     engines = [crew.engines[0] for crew in crews.values()]
