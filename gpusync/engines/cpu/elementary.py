@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.simd import by_precision, mask_bits, reinterpret, where
+from gpusync.engines.cpu.simd import by_precision, mask_bits, reinterpret, seldom, where
 
 
 class _Format(NamedTuple):
@@ -38,6 +38,7 @@ _SINGLE = _format(np.float32, np.uint32, 0.693145751953125, 1.4286068202862268e-
 
 _LN2 = 0.6931471805599453
 _LOG2_E = 1.4426950408889634
+_NEVER_HALVED = 0.34  # just under ½ ln 2
 # Chebyshev fits of (2 atanh(s)/s − 2)/s² in s², for |s| up to 3 − 2√2.
 _ATANH = (
     0.666666666666667,
@@ -103,22 +104,30 @@ def one_minus_exp(y: Any) -> Any:
 
 @inline
 def _one_minus_exp_reduced(y: Any) -> Any:
+    # The same bits as below, sooner. Runs of small N spend many steps here.
+    if not seldom(mask_bits(y > _NEVER_HALVED)):
+        return _expm1(y * -1.0) * -1.0
     form = by_precision(y, _DOUBLE, _SINGLE)
     y = where(y > form.saturated, form.saturated, y)
     rounded = y * _LOG2_E + form.whole
     halvings = rounded - form.whole
-    r = (halvings * form.ln2_high - y) + halvings * form.ln2_low
+    expm1 = _expm1((halvings * form.ln2_high - y) + halvings * form.ln2_low)
+    scale = reinterpret(form.one - (reinterpret(rounded, form.one) << form.mantissa_bits), y)
+    return (1.0 - scale) - scale * expm1
+
+
+@inline
+def _expm1(r: Any) -> Any:
+    """exp(r) − 1 for |r| up to ½ ln 2."""
     r2 = r * r
     r4 = r2 * r2
     low = (1 / 2 + r * (1 / 6)) + r2 * (1 / 24 + r * (1 / 120))
     higher = 1 / 720 + r * (1 / 5040)
-    if not is_single(y):
+    if not is_single(r):
         middle = higher + r2 * (1 / 40320 + r * (1 / 362880))
         high = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600 + r * (1 / 6227020800))
         higher = middle + r4 * high
-    expm1 = r + r2 * (low + r4 * higher)
-    scale = reinterpret(form.one - (reinterpret(rounded, form.one) << form.mantissa_bits), y)
-    return (1.0 - scale) - scale * expm1
+    return r + r2 * (low + r4 * higher)
 
 
 @inline

@@ -115,6 +115,19 @@ def either(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def seldom(typing: Any, condition: Any) -> Any:
+    """The condition, marked as mostly false, so that the other branch gets the registers."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bit, holds = ir.IntType(1), context.is_true(builder, signature.args[0], values[0])
+        shape = ir.FunctionType(bit, [bit, bit])
+        expect = builder.module.declare_intrinsic("llvm.expect", [bit], shape)
+        return builder.call(expect, [holds, bit(0)])
+
+    return types.boolean(condition), lower
+
+
+@intrinsic
 def mask_bits(typing: Any, mask: Any) -> Any:
     """A mask as an integer with one bit a lane."""
 

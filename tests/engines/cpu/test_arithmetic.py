@@ -61,7 +61,7 @@ def test_log1p_keeps_its_precision_near_zero():
     assert ulps(found, np.log1p(LOG1P_ARGUMENTS) / LOG1P_ARGUMENTS) <= 4
 
 
-def on_singles(function, values):
+def on_vectors(function, values):
     @numba.njit
     def apply(values):
         results = np.empty_like(values)
@@ -82,7 +82,15 @@ def test_log_and_exp_over_every_normal_single():
     ):
         expected = exact(x.astype(float))
         spacing = np.spacing(np.abs(expected).astype(np.float32))
-        assert np.max(np.abs(on_singles(ours, x) - expected) / spacing) <= 2
+        assert np.max(np.abs(on_vectors(ours, x) - expected) / spacing) <= 2
+
+
+@pytest.mark.parametrize("real", [np.float32, np.float64])
+def test_exp_has_the_same_bits_whatever_the_other_lanes_hold(real):
+    y = np.linspace(0, 0.5, 100_000, dtype=real)
+    beside_large = np.column_stack([y, np.full_like(y, 5)]).ravel()
+    alone, beside = (on_vectors(elementary.one_minus_exp, one) for one in (y, beside_large))
+    assert np.array_equal(alone, beside[::2])
 
 
 def test_a_single_log_keeps_its_digits_at_both_ends_and_has_no_bias():
