@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusync.engines.cpu.hints import seldom
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.simd import by_precision, mask_bits, reinterpret, seldom, where
+from gpusync.engines.cpu.simd import by_precision, mask_bits, reinterpret, where
 
 
 class _Format(NamedTuple):

@@ -9,18 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusync.engines.cpu.elementary import added, is_single, one_minus_exp
+from gpusync.engines.cpu.hints import align_stack, prefetch
 from gpusync.engines.cpu.jit import inline, subroutine
 from gpusync.engines.cpu.pulses import wait_for, window_of
 from gpusync.engines.cpu.random import DRAWS, owner_of, owners_of, slot_of
 from gpusync.engines.cpu.simd import (
-    align_stack,
     convert,
     folded,
     lane_numbers,
     load,
     lowest_bit,
     mask_bits,
-    prefetch,
     splat,
     store,
     tiled,

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gpusync.engines.cpu.elementary import join_log, split_log
+from gpusync.engines.cpu.hints import align_stack
 from gpusync.engines.cpu.jit import inline, subroutine
 from gpusync.engines.cpu.simd import (
-    align_stack,
     by_precision,
     convert,
     join_words,

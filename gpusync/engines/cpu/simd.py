@@ -5,7 +5,6 @@ from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
 
 from gpusync.engines.cpu.vector_type import Vector, as_vector, shared_vector
@@ -28,7 +27,7 @@ def _element(kind: Any) -> Any:
     return types.unliteral(getattr(kind, "dtype", kind))
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
+def address_of(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     offset = context.cast(builder, values[1], signature.args[1], types.intp)
     return builder.bitcast(builder.gep(data, [offset]), context.get_value_type(vector).as_pointer())
@@ -40,7 +39,7 @@ def load(typing: Any, array: Any, offset: Any, width: Any) -> Any:
     vector = Vector(array.dtype, _width(width))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values, vector)
+        address = address_of(context, builder, signature, values, vector)
         return builder.load(address, align=array.dtype.bitwidth // 8)
 
     return vector(array, offset, width), lower
@@ -52,7 +51,7 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
         return None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values, vector)
+        address = address_of(context, builder, signature, values, vector)
         builder.store(values[2], address, align=array.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
@@ -98,33 +97,6 @@ def where(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
         return builder.select(values[0], *choices)
 
     return result(condition, chosen, otherwise), lower
-
-
-@intrinsic
-def either(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """One of two tuples of numbers, with no branch: for a condition that cannot be predicted."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(*(cgutils.unpack_tuple(builder, one) for one in values[1:]), strict=True)
-        picked = [builder.select(values[0], *pair) for pair in pairs]
-        for select in picked:
-            select.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return context.make_tuple(builder, chosen, picked)
-
-    return chosen(condition, chosen, chosen), lower
-
-
-@intrinsic
-def seldom(typing: Any, condition: Any) -> Any:
-    """The condition, marked as mostly false, so that the other branch gets the registers."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bit, holds = ir.IntType(1), context.is_true(builder, signature.args[0], values[0])
-        shape = ir.FunctionType(bit, [bit, bit])
-        expect = builder.module.declare_intrinsic("llvm.expect", [bit], shape)
-        return builder.call(expect, [holds, bit(0)])
-
-    return types.boolean(condition), lower
 
 
 @intrinsic
@@ -219,22 +191,6 @@ def by_width(typing: Any, width: Any, for_one: Any, for_more: Any) -> Any:
     return given[chosen](*given), lambda context, builder, signature, values: values[chosen]
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, offset: Any) -> Any:
-    """Start fetching an element into the cache. An offset outside the array is harmless."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values, Vector(array.dtype, 1))
-        int32, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
-        shape = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], shape)
-        read, all_caches, data = int32(0), int32(3), int32(1)
-        builder.call(function, [builder.bitcast(address, pointer), read, all_caches, data])
-        return context.get_dummy_value()
-
-    return types.none(array, offset), lower
-
-
 def _shuffle(builder: Any, vectors: Sequence[Any], lanes: list[int]) -> Any:
     order = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
     return builder.shuffle_vector(vectors[0], vectors[-1], order)
@@ -325,15 +281,3 @@ def multiply_wide(typing: Any, words: Any, factor: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(words, 2)(words, factor), lower
-
-
-@intrinsic
-def align_stack(typing: Any) -> Any:
-    """Keep the calling function's spilled vectors from straddling cache lines."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.function.attributes.add("nounwind")  # llvmlite prints no empty attribute set
-        builder.function.attributes.alignstack = 64
-        return context.get_dummy_value()
-
-    return types.none(), lower

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusync.engines.cpu.hints import align_stack
 from gpusync.engines.cpu.jit import inline, kernel, subroutine
 from gpusync.engines.cpu.pulses import charged, wait_for, window_of
 from gpusync.engines.cpu.random import PHILOX_WIDTH, draw_words
@@ -22,7 +23,6 @@ from gpusync.engines.cpu.recording import (
     record,
 )
 from gpusync.engines.cpu.simd import (
-    align_stack,
     lane,
     lane_numbers,
     lowest_bit,
