@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusync.engines.cpu.aggregation import driver_for, make_state
-from gpusync.engines.cpu.hints import either
+from gpusync.engines.cpu.hints import either, seldom
 from gpusync.engines.cpu.jit import inline, kernel
 from gpusync.engines.cpu.random import below, owner_of, uniform
 from gpusync.engines.cpu.small_sizes import size_at
@@ -37,7 +37,7 @@ def _edge(urn: Urn, held: int, n: int, one_end: Any, other_end: Any) -> Edge:
     second = np.int64(below(other_end, n + held - 1)) - 2 * held
     second += second >= first
     late, early = max(first, second), min(first, second)
-    other_size = held if early < 0 else size_at(urn.mass, early)[0]
+    (other_size,) = either(early < 0, (held,), (size_at(urn.mass, early)[0],))
     return Edge(late, early, size_at(urn.mass, late)[0], other_size, 0, 0)
 
 
@@ -64,7 +64,7 @@ def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
     if which >= 2 * inside:
         second = _edge(urn, held, n, bits[2], bits[3])
         edge = _smaller(first, second)
-        if edge.size > SMALL_SIZES:  # or else it wins, however large the listed ones are
+        if seldom(edge.size > SMALL_SIZES):  # or else it wins, however large the listed ones are
             edge = _smaller(_exact(urn, first), _exact(urn, second))
     else:
         edge = _exact(urn, first)
@@ -73,12 +73,12 @@ def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
     late, early, size, other_size, place, other_place = edge
     if early < 0:
         return take_looked_up(urn, size, place), held + size, held + size
-    if late - early < size and size == other_size and share_cluster(urn, late, early, size):
+    if seldom(late - early < size) and size == other_size and share_cluster(urn, late, early, size):
         return urn, held, 0
     urn = take_looked_up(urn, size, place)  # which moves no cluster before it
     urn = take_looked_up(urn, other_size, other_place)
     merged = size + other_size
-    if merged > held:  # seldom, so that the next edges need not wait to know `held`
+    if seldom(merged > held):  # a branch, so that the next edges need not wait to know `held`
         return put(urn, held), merged, merged
     return put(urn, merged), held, merged
 
