@@ -82,3 +82,11 @@ def test_a_users_own_variable_is_left_alone(runs, name):
     data = runs[0]
     own = (2 * data.t).where(data.t > 1)
     xr.testing.assert_identical(summarize(data.assign({name: own})), summarize(data))
+
+
+def test_the_manuals_way_to_merge_two_whole_runs(runs):
+    weak, strong = (run.drop_vars(ORIGIN) for run in runs)
+    renamed = strong.rename(t="t_b", largest="largest_b", moment="moment_b", counts="counts_b")
+    merged = xr.merge([weak, renamed], compat="no_conflicts", join="exact")
+    assert merged.t.equals(runs[0].t)
+    assert merged.t_b.equals(runs[1].t)
