@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusync.engines.cpu.hints import seldom
 from gpusync.engines.cpu.jit import inline
 from gpusync.engines.cpu.simd import by_precision, mask_bits, reinterpret, where
+from gpusync.engines.cpu.speed_hints import seldom
 
 
 class _Format(NamedTuple):

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusync.engines.cpu.elementary import added, is_single, one_minus_exp
-from gpusync.engines.cpu.hints import align_stack, prefetch
 from gpusync.engines.cpu.jit import inline, subroutine
 from gpusync.engines.cpu.pulses import wait_for, window_of
 from gpusync.engines.cpu.random import DRAWS, owner_of, owners_of, slot_of
@@ -25,6 +24,7 @@ from gpusync.engines.cpu.simd import (
     tiled,
     where,
 )
+from gpusync.engines.cpu.speed_hints import align_stack, prefetch
 from gpusync.engines.cpu.state import aligned
 from gpusync.engines.kernel_arguments import SMALL_SIZES, Job, list_capacity
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from gpusync.engines.cpu.elementary import is_single, one_minus_exp
-from gpusync.engines.cpu.hints import prefetch
 from gpusync.engines.cpu.jit import inline, kernel
 from gpusync.engines.cpu.lanes import Lanes, make_state, prefetch_listed, run_abreast
 from gpusync.engines.cpu.one_lane import run_alone
@@ -24,6 +23,7 @@ from gpusync.engines.cpu.recording import (
     record,
 )
 from gpusync.engines.cpu.simd import by_width, load, lowest_bit, mask_bits, store
+from gpusync.engines.cpu.speed_hints import prefetch
 from gpusync.engines.kernel_arguments import SMALL_SIZES, Job, Output
 
 __all__ = ["advance", "make_state"]

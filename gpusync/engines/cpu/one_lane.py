@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from gpusync.engines.cpu.elementary import added, is_single, one_minus_exp
-from gpusync.engines.cpu.hints import align_stack
 from gpusync.engines.cpu.jit import inline
 from gpusync.engines.cpu.lanes import Lanes, watch_jump
 from gpusync.engines.cpu.pulses import wait_for, window_of
 from gpusync.engines.cpu.random import DRAWS, owner_of, slot_of
 from gpusync.engines.cpu.simd import convert, lane, load, mask_bits, splat, store, where
 from gpusync.engines.cpu.small_sizes import amount_in, size_at, totals_of
+from gpusync.engines.cpu.speed_hints import align_stack
 from gpusync.engines.kernel_arguments import SMALL_SIZES, Job
 
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusync.engines.cpu.aggregation import driver_for, make_state
-from gpusync.engines.cpu.hints import either, seldom
 from gpusync.engines.cpu.jit import inline, kernel
 from gpusync.engines.cpu.random import below, owner_of, uniform
 from gpusync.engines.cpu.small_sizes import size_at
+from gpusync.engines.cpu.speed_hints import either, seldom
 from gpusync.engines.cpu.urn import Urn, look_up, put, share_cluster, take_looked_up
 from gpusync.engines.kernel_arguments import SMALL_SIZES, Job, Output
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from gpusync.engines.cpu.elementary import join_log, split_log
-from gpusync.engines.cpu.hints import align_stack
 from gpusync.engines.cpu.jit import inline, subroutine
 from gpusync.engines.cpu.simd import (
     by_precision,
@@ -24,6 +23,7 @@ from gpusync.engines.cpu.simd import (
     store,
     where,
 )
+from gpusync.engines.cpu.speed_hints import align_stack
 from gpusync.models.streams import POSITION_BITS
 
 BLOCK = 256  # counters run ahead at a time: few enough to stay in the first-level cache

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusync.engines.cpu.hints import align_stack
 from gpusync.engines.cpu.jit import inline, kernel, subroutine
 from gpusync.engines.cpu.pulses import charged, wait_for, window_of
 from gpusync.engines.cpu.random import PHILOX_WIDTH, draw_words
@@ -32,6 +31,7 @@ from gpusync.engines.cpu.simd import (
     where,
 )
 from gpusync.engines.cpu.sorting import sort_by_key
+from gpusync.engines.cpu.speed_hints import align_stack
 from gpusync.engines.cpu.state import scalars
 from gpusync.engines.kernel_arguments import Job, Output
 from gpusync.models.scrambler import FINE_STREAM
