@@ -42,7 +42,7 @@ def test_the_kernel_cache(tmp_path):
     assert output() == "5\n"
 
     helper = package / "engines/cpu/random.py"
-    helper.write_text(helper.read_text().replace("convert(count,", "convert(2 * count,"))
+    helper.write_text(helper.read_text().replace("(bits, count)", "(bits, 2 * count)"))
     assert output().endswith("(once).\n10\n")
 
     for cached in (package / "engines/cpu/__pycache__").iterdir():
