@@ -108,11 +108,11 @@ def test_a_single_log_keeps_its_digits_at_both_ends_and_has_no_bias():
 
 @numba.njit
 def readings(draw, count):
-    vector = lane(random.owners_of(splat(draw, 4), splat(np.int32(count), 4)), 3)
+    vector = np.uint32(lane(random.owners_of(splat(draw, 4), splat(np.int64(count), 4)), 3))
     return random.uniform(draw), random.below(draw, count), random.owner_of(draw, count), vector
 
 
-@pytest.mark.parametrize("count", [1, 3, 128_000, 2**31 - 1])
+@pytest.mark.parametrize("count", [1, 3, 128_000, 2**31 - 1, 2**32 - 1])
 def test_draws_against_exact_integers(count):
     draws = [0, 2**64 - 1, *np.random.default_rng(1).integers(2**64, size=200, dtype="u8").tolist()]
     for draw in draws:
