@@ -5,6 +5,7 @@ import os
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import psutil
 import pytest
 from distributed import Client, LocalCluster
@@ -34,6 +35,8 @@ ON_LOOPBACK = {
 @pytest.fixture(scope="module")
 def client():
     with (
+        # By default, a worker that is restarting 15 s after an earlier death is closed for good.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
@@ -318,4 +321,4 @@ def test_workers_that_keep_dying_are_named_as_the_cause(client, out, monkeypatch
     with pytest.raises(gpusync.GpusyncError, match=r"4 workers died.*memory limit") as raised:
         run(out, client=client)
     assert "installed" not in str(raised.value)
-    client.wait_for_workers(2)
+    wait_until(lambda: len(client.nthreads()) == 2)
