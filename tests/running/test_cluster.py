@@ -241,6 +241,32 @@ def test_an_adaptive_cluster_starts_with_no_worker_and_may_lose_them_all(out, mo
     assert_true_to_seed(out, {40: 20})
 
 
+def test_a_run_that_loses_its_last_worker_says_so_and_waits(out, monkeypatch, caplog):
+    monkeypatch.setattr(client_side, "_RECOUNT_SECONDS", 0.05)
+    caplog.set_level(logging.INFO, "gpusync")
+    fill = client_side.ClusterRunner.fill
+    with (
+        LocalCluster(n_workers=1, processes=False, protocol="tcp", **ON_LOOPBACK) as cluster,
+        Client(cluster) as client,
+        ThreadPoolExecutor() as pool,
+    ):
+
+        def fill_once_it_has_left(*arguments):
+            cluster.scale(0)
+            wait_until(lambda: not client.nthreads())
+            fill(*arguments)
+
+        monkeypatch.setattr(client_side.ClusterRunner, "fill", fill_once_it_has_left)
+        running = pool.submit(run, out, client=client)
+        try:
+            wait_until(lambda: "no worker left" in caplog.text or running.done())
+        finally:
+            cluster.scale(1)
+        running.result()
+    assert caplog.text.count("no worker left") == 1
+    assert_true_to_seed(out, {40: 20})
+
+
 def test_a_worker_that_leaves_at_the_start_stops_nothing(client, out, monkeypatch):
     ask = client.run
 

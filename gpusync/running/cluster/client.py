@@ -160,10 +160,12 @@ class ClusterRunner:
 
     def _recount(self) -> None:
         """Get to know new workers, and take back the tasks that only lost ones could run."""
-        threads = self._client.nthreads()
+        threads, had_workers = self._client.nthreads(), bool(self._threads)
         if new := sorted(threads.keys() - self._crews.keys()):
             self._crews |= self._reports_of(new)
         self._threads = {address: threads[address] for address in threads if address in self._crews}
+        if had_workers and not self._threads:
+            _log.info("The cluster has no worker left. Waiting for one to join.")
         for future, (task, allowed) in list(self._running.items()):
             if allowed is not None and not any(address in threads for address in allowed):
                 self._client.cancel([future])
