@@ -30,7 +30,7 @@ def check(page: Path, *logs: Path) -> None:
 
     printed = "".join(log.read_text("utf-8") for log in logs)
     for command in ["bash", "-euxc", code["sh"]], ["python", "-c", code["python"]]:
-        ended = subprocess.run(command, capture_output=True, encoding="utf-8")
+        ended = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=600)
         printed += ended.stdout
         if ended.returncode:
             sys.exit(f"{ended.stdout}{ended.stderr}\n{page}: an example failed.")
