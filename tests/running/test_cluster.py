@@ -347,4 +347,4 @@ def test_workers_that_keep_dying_are_named_as_the_cause(client, out, monkeypatch
     with pytest.raises(gpusync.GpusyncError, match=r"4 workers died.*memory limit") as raised:
         run(out, client=client)
     assert "installed" not in str(raised.value)
-    wait_until(lambda: len(client.nthreads()) == 2)
+    client.wait_for_workers(2, timeout=120)
