@@ -31,7 +31,7 @@ def test_the_bits_are_those_of_this_stream_version():
 def test_the_bits_are_the_same_on_a_generic_processor():
     environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
     command = [sys.executable, Path(fingerprints.__file__)]
-    assert json.loads(subprocess.check_output(command, env=environment)) == KNOWN
+    assert json.loads(subprocess.check_output(command, env=environment, timeout=900)) == KNOWN
 
 
 @given(st.integers(2, 400), seeds, grids, kernel_options, st.integers(1, 5), st.integers(1, 20))
