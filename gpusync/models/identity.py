@@ -14,28 +14,44 @@ from gpusync.models.description import Model, flag_of
 
 Identity = Mapping[str, Any]
 
-FORMATS = (1, 2, 3)
+FORMATS = (1, 2, 3, 4)
 GRID_KEYWORDS = {"p": "p", "time": "t", "offset": "from_jump"}  # by the axis of the snapshots
 ROUNDING = 1e-12  # grids from NumPy miss their decimal values by less than this
 
 _IMPLIED_RECORD = ("t", "merges", "largest", "moment", "counts")  # in the order that stores keep
 _IMPLIED_SETTINGS = {"pool": None, "precision": "double"}
 
-# All that the readers of a released format understand. Anything else is of the newest format.
+# All that the readers of each released format understand. Anything else is of the newest format.
 _MODELS_OF_1 = {"scrambler", "additive", "erdos-renyi"}
 _MODELS_OF_2 = _MODELS_OF_1 | {"constant", "product-rule", "peskin"}
 _SETTINGS_OF_1 = {"p", "seed", "exact_bins", "model", "method", "record_voltages"}
 _SETTINGS_OF_1 |= {"coupling", "window", "leak"}
 _SETTINGS_OF_2 = _SETTINGS_OF_1 | {"record", "pool", "t"}
+_SETTINGS_OF_3 = _SETTINGS_OF_2 | {"from_jump", "precision"}
+_RECORD_OF_3 = {*_IMPLIED_RECORD, "jump", "second", "firings"}
+_CHOICES_OF_3 = {"method": ("lazy", "voltage"), "window": ("size", "fixed")}
 
 
 def format_of(identity: Identity) -> int:
-    """The oldest format whose readers understand this run."""
-    names, model = set(identity), identity["model"]
-    if names <= _SETTINGS_OF_1 and model in _MODELS_OF_1:
+    """The oldest store format whose readers understand this run."""
+    if not _fits_format_3(identity):
+        return FORMATS[-1]
+    names = set(identity)
+    if names <= _SETTINGS_OF_1 and identity["model"] in _MODELS_OF_1:
         return 1 if all(0 <= p <= 1 for p in identity.get("p", ())) else 2
     has_old_arrays = set(identity.get("record", ())) <= set(_IMPLIED_RECORD)
-    return 2 if names <= _SETTINGS_OF_2 and model in _MODELS_OF_2 and has_old_arrays else 3
+    return 2 if names <= _SETTINGS_OF_2 and has_old_arrays else 3
+
+
+def _fits_format_3(identity: Identity) -> bool:
+    precision = identity.get("precision", "double"), identity.get("method")
+    return (
+        identity["model"] in _MODELS_OF_2
+        and set(identity) <= _SETTINGS_OF_3
+        and set(identity.get("record", ())) <= _RECORD_OF_3
+        and all(identity[name] in _CHOICES_OF_3[name] for name in _CHOICES_OF_3.keys() & identity)
+        and (precision[0] == "double" or precision == ("single", "lazy"))
+    )
 
 
 def axis_of(identity: Identity) -> str:

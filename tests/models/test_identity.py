@@ -50,7 +50,7 @@ def test_a_run_that_uses_an_addition_names_it_and_is_of_the_newest_format(add, k
     old = make_settings(n=10, replicas=1, seed=1).identity()
     add(monkeypatch)
     new = make_settings(n=10, replicas=1, seed=1).identity()
-    assert (identity.format_of(old), identity.format_of(new)) == (1, 3)
+    assert (identity.format_of(old), identity.format_of(new)) == (1, 4)
     assert new.keys() - old.keys() == {key}
     (difference,) = identity.differences(old, new)
     assert difference.startswith(f"--{key} is ")
@@ -60,9 +60,34 @@ def test_a_run_that_uses_an_addition_names_it_and_is_of_the_newest_format(add, k
     assert make_settings(n=10, replicas=1, **reopened.keywords()) == reopened
 
 
+@pytest.mark.parametrize(
+    ("changed", "number"),
+    [
+        ({}, 1),
+        ({"p": [1 + 1e-15]}, 2),
+        ({"model": "peskin"}, 2),
+        ({"record": ["t", "largest"]}, 2),
+        ({"record": ["t", "second"]}, 3),
+        ({"precision": "single"}, 3),
+        ({"from_jump": [0.0]}, 3),
+        ({"model": "power"}, 4),
+        ({"homogeneity": 0.5}, 4),
+        ({"record": ["t", "synchrony"]}, 4),
+        ({"method": "later"}, 4),
+        ({"window": "later"}, 4),
+        ({"precision": "single", "method": "voltage"}, 4),
+    ],
+    ids=str,
+)
+def test_a_run_is_of_the_lowest_format_that_can_hold_it(changed, number):
+    usual = make_settings(n=10, replicas=1, seed=1).identity()
+    assert identity.format_of(usual | changed) == number
+
+
 def test_a_parameter_without_an_implied_value_is_one_that_every_store_names():
-    always_named = {name for name, one in models.PARAMETERS.items() if one.implied is None}
-    assert always_named == {"coupling", "window", "leak"}
+    released = ("scrambler", "additive", "erdos-renyi", "constant", "product-rule", "peskin")
+    declared = (pair for name in released for pair in models.MODELS[name].parameters().items())
+    assert {name for name, one in declared if one.implied is None} == {"coupling", "window", "leak"}
 
 
 @given(seeds, grids, kernel_options)
