@@ -1,14 +1,16 @@
 """The Python entry points. Like the command line, they only build settings and pass them on."""
 
+import functools
 import inspect
 import os
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar, cast
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from gpusync import models
+from gpusync.models import identity
 from gpusync.request import defaults
 from gpusync.request.parsing import parse_integer
 from gpusync.request.parts import parse_part
@@ -22,10 +24,11 @@ from gpusync.request.settings import (
 )
 from gpusync.running.progress import reporting
 from gpusync.running.run import fill_store, in_memory, resume_store
+from gpusync.store import locking
 from gpusync.store.merging import merge
 from gpusync.store.reader import Ensemble
 
-_SETTINGS = {*inspect.signature(make_settings).parameters, *models.PARAMETERS}
+_Run = TypeVar("_Run", bound=Callable[..., Ensemble])
 
 
 def simulate(
@@ -50,6 +53,7 @@ def simulate(
     threads: int | None = None,
     device: ArrayLike | None = None,
     progress: bool = False,
+    **parameters: Any,
 ) -> xr.Dataset:
     """Simulate replicas of one N, and return them in memory.
 
@@ -97,6 +101,8 @@ def simulate(
         The GPUs to use. The default is the first that works.
     progress : bool
         Whether to show messages and a progress bar.
+    **parameters
+        The parameters of a model that has others, each by the name of its flag.
 
     Returns
     -------
@@ -104,11 +110,32 @@ def simulate(
         The recorded arrays, with a row for each replica. Sizes are in oscillators, and times in the
         unit of ``t``. The seed and the other settings are in ``attrs``.
     """
+    models.refuse_unknown_keywords("simulate", parameters)
     settings = _settings_of(locals() | {"n": parse_integer(n, "--n", 2, MAX_COUNT)})
     placement = make_placement(backend=backend, threads=threads, device=device)
     return in_memory(settings, placement, shown=progress)
 
 
+def _resuming_apart(run: _Run) -> _Run:
+    """Send a call with resume=True to `_resume`, with only the keywords that the caller wrote.
+
+    Inside `run_ensemble`, a keyword that equals its default would look as if it were left out.
+    """
+    signature = inspect.signature(run)
+
+    @functools.wraps(run)
+    def run_or_resume(*arguments: Any, **keywords: Any) -> Ensemble:
+        written = signature.bind(*arguments, **keywords).arguments
+        parameters = written.pop("parameters", {})
+        models.refuse_unknown_keywords(run.__name__, parameters)
+        if written.pop("resume", False):
+            return _resume(**written, **parameters)
+        return run(*arguments, **keywords)
+
+    return cast(_Run, run_or_resume)
+
+
+@_resuming_apart
 def run_ensemble(
     out: str | os.PathLike[str],
     *,
@@ -137,6 +164,7 @@ def run_ensemble(
     scheduler: str | None = None,
     client: Any = None,
     progress: bool = True,
+    **parameters: Any,
 ) -> Ensemble:
     """Stream an ensemble into a store, continuing or extending the run that it holds.
 
@@ -150,7 +178,7 @@ def run_ensemble(
         How many replicas each N shall have.
     p, t, from_jump, exact_bins, record_voltages, record, pool : optional
         What to record, as for `simulate`.
-    model, method, coupling, window, leak, precision : optional
+    model, method, coupling, window, leak, precision, **parameters : optional
         What to simulate, as for `simulate`.
     seed : int, optional
         From 0 to 2^63 − 1. The default is the store's seed, or else a drawn one.
@@ -180,13 +208,6 @@ def run_ensemble(
         backend=backend, threads=threads, device=device, scheduler=scheduler, client=client
     )
     path = as_path(out, "--out")
-    if resume:
-        usual = inspect.signature(run_ensemble).parameters
-        given = {k: v for k, v in arguments.items() if v is not usual[k].default}
-        sizes, count = given.pop("n", None), given.pop("replicas", None)
-        refuse_beside_resume([name for name in given if name in (*_SETTINGS, "part", "overwrite")])
-        resume_store(path, placement, sizes=sizes, replicas=count, shown=progress)
-        return Ensemble(path)
     fill_store(
         path,
         _settings_of(arguments),
@@ -246,6 +267,35 @@ def open_ensemble(path: str | os.PathLike[str]) -> Ensemble:
     return Ensemble(path)
 
 
+def _resume(
+    out: str | os.PathLike[str],
+    *,
+    n: object = None,
+    replicas: object = None,
+    progress: bool = True,
+    **keywords: Any,
+) -> Ensemble:
+    """Continue a store. A setting may stand beside resume only as a default that the store has."""
+    where = inspect.signature(make_placement).parameters
+    placement = make_placement(**{name: keywords.pop(name) for name in where if name in keywords})
+    path = as_path(out, "--out")
+    given = {name: value for name, value in keywords.items() if value is not None}
+    usual = {name: one.default for name, one in inspect.signature(run_ensemble).parameters.items()}
+    refuse_beside_resume([name for name in given if not _is_same(given[name], usual.get(name))])
+    if given and (found := locking.inspect(path)):
+        stored = identity.with_implied(found.settings)
+        refuse_beside_resume([name for name in given if stored.get(name, False) != given[name]])
+    resume_store(path, placement, sizes=n, replicas=replicas, shown=progress)
+    return Ensemble(path)
+
+
+def _is_same(value: object, default: object) -> bool:
+    return type(value) is type(default) and value == default
+
+
 def _settings_of(arguments: dict[str, Any]) -> Settings:
-    """From those of a function's arguments that say what to simulate."""
-    return make_settings(**{name: arguments[name] for name in arguments if name in _SETTINGS})
+    """Check those of a function's arguments that say what to simulate."""
+    names = {*inspect.signature(make_settings).parameters, *models.parameter_names()}
+    arguments = dict(arguments)
+    arguments |= arguments.pop("parameters")
+    return make_settings(**{name: arguments[name] for name in arguments if name in names})

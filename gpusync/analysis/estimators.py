@@ -18,6 +18,7 @@ from gpusync.analysis.runs import Run
 from gpusync.analysis.study import (
     Study,
 )
+from gpusync.models.axes import Axis
 from gpusync.theory.validity import MARGIN, carrying_share
 
 Estimates = Iterator[tuple[str, Estimate]]
@@ -38,7 +39,7 @@ def times(run: Run, job: Job) -> Estimates:
 
 def clusters(run: Run, job: Job) -> Estimates:
     merges, n = run.tally("merges"), run.n
-    when = np.where(run.axis == "time", run.grid, np.nan)
+    when = np.where(run.axis is Axis.TIME, run.grid, np.nan)
     exact, spread = run.theory.clusters_at(when), run.theory.clusters_std(when, n)
     caution = label(run, "merges", few_carry(merges), large_enough(run))
     yield "c", Estimate((n - merges.mean) / n, merges.mean_error / n, exact, caution)
@@ -55,7 +56,7 @@ def synchronized(run: Run, job: Job) -> Estimates:
 
 
 def _giant_theory(run: Run) -> np.ndarray:
-    if run.axis != "p":
+    if run.axis is not Axis.P:
         return 0 * run.exact_p
     return run.theory.giant(np.where(run.merges == run.n - 1, 1, run.exact_p))
 

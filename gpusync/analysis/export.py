@@ -70,7 +70,7 @@ def _records_of(study: Study, theory_size: int) -> Iterator[tuple[str, Record]]:
             sizes = {run.n for run in study.having(QUANTITIES[name].array)}
             for row in _records(summary, name, name):
                 n = row["n"]
-                if n in sizes and row[study.axis] in grids[n] and row.get("s_max") != 0:
+                if n in sizes and row[study.axis.dimension] in grids[n] and row.get("s_max") != 0:
                     yield "observables", row
     if synchrony.synchronized(study):
         times = synchrony.synchrony_time(study)

@@ -15,6 +15,7 @@ from gpusync.analysis.results import along
 from gpusync.analysis.study import Data, Study, studies_of
 from gpusync.errors import InputError
 from gpusync.models.arrays import ARRAYS, why_lacking
+from gpusync.models.axes import Axis
 from gpusync.theory.checks import usual_errstate
 
 LEAST_TO_FIT = 4
@@ -23,11 +24,11 @@ LEAST_TO_FIT = 4
 class Fit(NamedTuple):
     array: str  # the one it needs
     problem: Callable[[Study, Request], Problem]
-    axes: tuple[str, ...] = ("p",)  # the kinds of snapshot that allow it
+    axes: tuple[Axis, ...] = (Axis.P,)  # the kinds of snapshot that allow it
     predicted: str | None = None  # its name in the theory, if that is another
 
 
-_ANY = "p", "time", "offset"
+_ANY = tuple(Axis)
 
 FITS = {
     "sigma_t": Fit("t", power_laws.sigma_t),
@@ -35,13 +36,13 @@ FITS = {
     "tau": Fit("counts", power_laws.tau),
     "sigma": Fit("counts", collapses.sigma),
     "theta": Fit("largest", collapses.theta),
-    "synchrony_slope": Fit("t", synchrony.slope, ("p", "offset")),
+    "synchrony_slope": Fit("t", synchrony.slope, (Axis.P, Axis.OFFSET)),
     "jump": Fit("jump", jumps.size, _ANY),
     "jump_spread": Fit("jump_merges", jumps.spread, _ANY),
     "jump_theta": Fit("jump_merges", jumps.theta, _ANY, "theta"),
     "p_c": Fit("jump_merges", jumps.threshold, _ANY),
-    "largest_at_jump": Fit("largest", jumps.largest, ("offset",)),
-    "tau_at_jump": Fit("counts", jumps.tau, ("offset",), "tau"),
+    "largest_at_jump": Fit("largest", jumps.largest, (Axis.OFFSET,)),
+    "tau_at_jump": Fit("counts", jumps.tau, (Axis.OFFSET,), "tau"),
 }
 _UNFITTED: dict[str, Any] = {
     **dict.fromkeys(("value", "error", "drift", "drift_error", "theory", "expected"), math.nan),

@@ -15,6 +15,7 @@ from gpusync import models
 from gpusync.errors import GpusyncWarning, InputError
 from gpusync.models import arrays, identity, origin
 from gpusync.models.arrays import ARRAYS, POOLED, SNAPSHOT
+from gpusync.models.axes import Axis
 
 _log = logging.getLogger(__name__)
 
@@ -93,8 +94,8 @@ class Source:
             raise InputError(
                 f"{name} of N = {self.n} holds NaN, as an outer join or .where leaves it, and that "
                 "is no measurement. Drop those replicas with .dropna('replica'), or those "
-                f"snapshots with .dropna({self.axis!r}). Runs that recorded different arrays "
-                "can be passed as a list."
+                f"snapshots with .dropna({self.axis.dimension!r}). Runs that recorded different "
+                "arrays can be passed as a list."
             )
         if self._cannot_be_all_zero(name):
             rows = values.reshape(len(values), -1)
@@ -107,11 +108,11 @@ class Source:
 
     def _cannot_be_all_zero(self, name: str) -> bool:
         if name == "t":
-            return self.axis == "p" and bool(self.label("merges").any())
+            return self.axis is Axis.P and bool(self.label("merges").any())
         return self.has_every_bin if name == "counts" else name in ("largest", "moment", "jump")
 
     def _dimensions(self, name: str) -> list[str]:
-        own = (self.axis if axis == SNAPSHOT else axis for axis in ARRAYS[name].axes)
+        own = (self.axis.dimension if axis == SNAPSHOT else axis for axis in ARRAYS[name].axes)
         return ["block" if name == POOLED else "replica", *own]
 
     def _checked_arrays(self) -> set[str]:
@@ -201,7 +202,7 @@ def require_same_law(
     if phrases := identity.differences(laws[0], laws[1]):
         differing = [name for name in laws[0] if laws[0][name] != laws[1].get(name)]
         mend = "Analyse each alone"
-        if not by and len(differing) == 1 and (name := differing[0]) in models.PARAMETERS:
+        if not by and len(differing) == 1 and (name := differing[0]) in models.parameter_names():
             mend += f", or compare them with --by {name} (in Python, a list and by={name!r})"
         raise InputError(f"{runs} differ in model or parameters: {'; '.join(phrases)}. {mend}.")
 
@@ -220,24 +221,20 @@ def _recorded(dataset: xr.Dataset) -> list[str]:
     ]
 
 
-def _without_broadcast(dataset: xr.Dataset, axis: str) -> xr.Dataset:
+def _without_broadcast(dataset: xr.Dataset, axis: Axis) -> xr.Dataset:
     """`where` and `concat` repeat along the snapshots what a replica has only once."""
     for name in _recorded(dataset):
-        if not ARRAYS[name].axes and {*dataset[name].dims} == {"replica", axis}:
+        if not ARRAYS[name].axes and {*dataset[name].dims} == {"replica", axis.dimension}:
             low, high = _extremes(dataset[name], np.ones(dataset.sizes["replica"], bool))
             if np.array_equal(low, high, equal_nan=True):
                 dataset = dataset.assign({name: ("replica", low, dataset[name].attrs)})
     return dataset
 
 
-def _axis_of(dataset: xr.Dataset) -> str:
+def _axis_of(dataset: xr.Dataset) -> Axis:
     """That of the recorded arrays. A user's own variable may well be called time or p."""
     along = {axis for name in _recorded(dataset) for axis in dataset[name].dims}
-    for present in along, dataset.coords:
-        for axis in identity.GRID_KEYWORDS:
-            if axis in present:
-                return axis
-    return "p"
+    return Axis.of_dimensions(along, dataset.coords)
 
 
 def _require_dimension(dataset: xr.Dataset, dimension: str) -> None:

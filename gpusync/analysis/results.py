@@ -8,7 +8,7 @@ import xarray as xr
 
 from gpusync.analysis.runs import Run, snapped
 from gpusync.analysis.study import Study, attrs_of
-from gpusync.models import identity
+from gpusync.models.axes import Axis
 
 
 class Estimate(NamedTuple):
@@ -61,7 +61,7 @@ def along(
     results = list(map(analyse, studies))
     if by is None:
         return results[0]
-    for name in identity.GRID_KEYWORDS:
+    for name in (axis.dimension for axis in Axis):
         known = np.empty(0)
         for place, result in enumerate(results):
             if name in result.dims:

@@ -12,6 +12,7 @@ from gpusync.analysis.statistics import Array, Tally
 from gpusync.errors import GpusyncWarning, InputError
 from gpusync.models import identity
 from gpusync.models.arrays import ARRAYS
+from gpusync.models.axes import Axis
 from gpusync.theory import solution
 
 
@@ -57,9 +58,9 @@ class Run:
     @cached_property
     def exact_p(self) -> Array:
         """Where the theory is taken, or NaN if it does not know the snapshot's p."""
-        if self.axis == "time":
+        if self.axis is Axis.TIME:
             return 1 - self.theory.clusters_at(self.grid)
-        return self.merges / self.n if self.axis == "p" else np.full(self.grid.size, np.nan)
+        return self.merges / self.n if self.axis is Axis.P else np.full(self.grid.size, np.nan)
 
     @cached_property
     def orders(self) -> list[int]:
@@ -98,7 +99,9 @@ class Run:
         return self._having(array)[0].label(name).astype(np.int64)
 
     def _require_same_labels(self) -> None:
-        holders = dict.fromkeys([self.axis, *["merges"] * (self.axis == "p")], self._sources)
+        holders = dict.fromkeys(
+            [self.axis.dimension, *["merges"] * (self.axis is Axis.P)], self._sources
+        )
         for array in sorted(self.arrays):
             labels = (label for axis in ARRAYS[array].axes for label in LABELS.get(axis, ()))
             holders |= dict.fromkeys(labels, self._having(array))
@@ -115,7 +118,11 @@ class Run:
     def _compared(self, source: Source, name: str) -> Any:
         if name == "pool":
             return source.settings.get(name)
-        return snapped(source.label(name), self.grid) if name == self.axis else source.label(name)
+        return (
+            snapped(source.label(name), self.grid)
+            if name == self.axis.dimension
+            else source.label(name)
+        )
 
 
 def snapped(grid: Array, known: Array) -> Array:

@@ -15,6 +15,7 @@ from gpusync.analysis.runs import Run, snapped
 from gpusync.analysis.statistics import Array
 from gpusync.errors import InputError
 from gpusync.models import identity, origin
+from gpusync.models.axes import Axis
 from gpusync.theory import solution
 from gpusync.theory.blas import one_thread
 
@@ -47,10 +48,10 @@ class Study:
         for source in (source for source in self.sources if source.used.any()):
             by_size[source.n].append(source)
         # Nothing is known of the snapshots around each replica's own jump.
-        theory = solution.Solution(self.model) if self.axis == "offset" else self.theory
+        theory = solution.Solution(self.model) if self.axis is Axis.OFFSET else self.theory
         known = np.empty(0)
         for _, sources in sorted(by_size.items()):
-            grid = snapped(sources[0].label(self.axis), known)
+            grid = snapped(sources[0].label(self.axis.dimension), known)
             known = np.union1d(known, grid)
             yield Run(sources, grid, theory)
 
@@ -125,8 +126,8 @@ def studies_of(data: Data, by: str | None, *, is_rough: bool = False) -> list[St
     """One for each value of that parameter, in ascending order."""
     if by is None:
         return [as_study(data, is_rough=is_rough)]
-    if by not in list(models.PARAMETERS):
-        raise InputError(f"--by must be one of {', '.join(models.PARAMETERS)}, not {by!r}.")
+    if by not in models.parameter_names():
+        raise InputError(f"--by must be one of {', '.join(models.parameter_names())}, not {by!r}.")
     groups = defaultdict(list)
     first, *others = sources = list(_sources_of(data, by)) or _refuse_empty()
     if by not in first.model.values:

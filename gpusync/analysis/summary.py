@@ -19,6 +19,7 @@ from gpusync.analysis.study import (
 )
 from gpusync.errors import InputError
 from gpusync.models.arrays import ARRAYS, why_lacking
+from gpusync.models.axes import Axis
 from gpusync.theory.checks import usual_errstate, whole_number
 
 
@@ -27,7 +28,7 @@ class Quantity(NamedTuple):
     array: str  # the one it needs
     estimator: Callable[[Run, Job], Estimates]
     inner: tuple[str, ...] = ()  # its dimensions after that of the snapshots
-    axis: str | None = None  # the only kind of snapshot that has it
+    axis: Axis | None = None  # the only kind of snapshot that has it
 
 
 QUANTITIES = {
@@ -36,7 +37,10 @@ QUANTITIES = {
     "c": Quantity("clusters / N", "merges", estimators.clusters),
     "c_std": Quantity("standard deviation of c over replicas", "merges", estimators.clusters),
     "synchronized": Quantity(
-        "share of the replicas that are one cluster", "merges", estimators.synchronized, axis="time"
+        "share of the replicas that are one cluster",
+        "merges",
+        estimators.synchronized,
+        axis=Axis.TIME,
     ),
     "m": Quantity("largest cluster / N", "largest", estimators.giant),
     "m_var": Quantity("variance of m over replicas", "largest", estimators.giant),
@@ -48,9 +52,12 @@ QUANTITIES = {
         "clusters of one size / N, averaged over the bin", "counts", estimators.densities, ("s",)
     ),
     "c_s_var": Quantity("variance of c_s over replicas", "counts", estimators.densities, ("s",)),
-    "s_xi": Quantity("characteristic size s_ξ", "counts", estimators.scaling, axis="p"),
+    "s_xi": Quantity("characteristic size s_ξ", "counts", estimators.scaling, axis=Axis.P),
     "sigma_effective": Quantity(
-        "−Δ ln(1 − p) / Δ ln s_ξ since the snapshot before", "counts", estimators.scaling, axis="p"
+        "−Δ ln(1 − p) / Δ ln s_ξ since the snapshot before",
+        "counts",
+        estimators.scaling,
+        axis=Axis.P,
     ),
 }
 _RESAMPLED = ("s_xi", "sigma_effective")
@@ -150,7 +157,7 @@ def _possible(study: Study) -> list[str]:
 
 def _has_too_many_bins(study: Study) -> bool:
     sizes = (run.grid.size * run.s_min.size for run in study.having("counts"))
-    return study.axis == "p" and max(sizes, default=0) > MOST_RESAMPLED_VALUES
+    return study.axis is Axis.P and max(sizes, default=0) > MOST_RESAMPLED_VALUES
 
 
 def _wanted(quantities: Iterable[str] | None, studies: list[Study]) -> list[str]:
@@ -179,9 +186,9 @@ def _summarize_run(run: Run, wanted: list[str], job: Job) -> xr.Dataset:
     for estimator in dict.fromkeys(quantity.estimator for quantity in chosen.values()):
         for name, estimate in estimator(run, job):
             if name in chosen:
-                variables |= variables_of(name, estimate, (run.axis, *chosen[name].inner))
-    coords: dict[str, Any] = {run.axis: run.grid, "replicas": run.replicas}
-    if run.axis == "p":
+                variables |= variables_of(name, estimate, (run.axis.dimension, *chosen[name].inner))
+    coords: dict[str, Any] = {run.axis.dimension: run.grid, "replicas": run.replicas}
+    if run.axis is Axis.P:
         coords["merges"] = "p", run.merges
     inner = {axis for quantity in chosen.values() for axis in quantity.inner}
     if "k" in inner:

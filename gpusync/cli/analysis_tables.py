@@ -17,6 +17,7 @@ from gpusync.analysis.study import Study, attrs_of, joined_notes
 from gpusync.analysis.summary import offered
 from gpusync.analysis.synchrony import synchronized
 from gpusync.cli.snapshot_tables import few_snapshots, snapshot_rows, theory_marks
+from gpusync.models.axes import Axis
 
 _MARKS = {
     cautions.FINITE_SIZE: "N",
@@ -119,7 +120,7 @@ class _Report:
     def observables(self) -> Iterator[_Table]:
         present = offered(self.study)
         names = [name for name in _TITLES if name in present]
-        spare = ["c_s", "c_std", "t_std"] if self.study.axis == "offset" else ["c_s", "m"]
+        spare = ["c_s", "c_std", "t_std"] if self.study.axis is Axis.OFFSET else ["c_s", "m"]
         for name in (name for name in spare if name in names):
             if not self._full and len(names) > _MOST_QUANTITIES:
                 names.remove(name)

@@ -11,6 +11,7 @@ from gpusync.analysis.study import Study
 from gpusync.analysis.summary import offered
 from gpusync.cli import terminal
 from gpusync.cli.snapshot_tables import Rows, few_snapshots, snapshot_rows, theory_marks
+from gpusync.models.axes import Axis
 from gpusync.request.hints import command_line
 from gpusync.request.settings import Settings
 from gpusync.store.reader import Ensemble
@@ -49,7 +50,7 @@ def closing_table(path: Path, settings: Settings) -> str:
 
 
 def _snapshots(study: Study) -> Iterator[list[str]]:
-    choices = [_AROUND_THE_JUMP] if study.axis == "offset" else _CHOICES
+    choices = [_AROUND_THE_JUMP] if study.axis is Axis.OFFSET else _CHOICES
     present = (
         {name: choice[name] for name in choice if name in offered(study)} for choice in choices
     )

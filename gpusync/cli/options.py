@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from gpusync import models
+from gpusync.models.description import Parameter
 
 WHAT, RECORD, WHERE = "What to simulate", "What to record", "Where to run"
 
@@ -26,10 +27,23 @@ Quiet = Annotated[bool, Option("--quiet", help="Print only results, warnings and
 
 
 def _parameter(name: str) -> Any:
-    declared = models.PARAMETERS[name]
-    shown = declared.default if declared.choices else f"{declared.default:g}"
-    metavar = declared.metavar or "|".join(declared.choices)
-    return Option(metavar=metavar, help=declared.help, show_default=shown, rich_help_panel=WHAT)
+    """The flag for a parameter. Where models declare it differently, its help names each."""
+    owners: dict[Parameter, list[str]] = {}
+    for model in models.MODELS.values():
+        if declared := model.parameters().get(name):
+            owners.setdefault(declared, []).append(model.name)
+    helps, defaults = [], []
+    for declared, names in owners.items():
+        whose = f"{', '.join(names)}: " if len(owners) > 1 else ""
+        helps.append(whose + declared.help)
+        defaults.append(whose + format(declared.default, "" if declared.choices else "g"))
+    metavars = dict.fromkeys(one.metavar or "|".join(one.choices) for one in owners)
+    return Option(
+        metavar="|".join(metavars),
+        help=" ".join(helps),
+        show_default="; ".join(defaults),
+        rich_help_panel=WHAT,
+    )
 
 
 MODEL_NAMES = f"One of {', '.join(models.MODELS)}."
@@ -45,13 +59,13 @@ def with_model_flags(command: Callable[..., None]) -> Callable[..., None]:
         if argument.name != "parameters":
             arguments.append(argument)
             continue
-        for name in models.PARAMETERS:
+        for name in models.parameter_names():
             flag: Any = Annotated[str | None, _parameter(name)]
             arguments.append(argument.replace(name=name, annotation=flag, default=None))
 
     @functools.wraps(command)
     def with_flags(**given: Any) -> None:
-        command(parameters={name: given.pop(name) for name in models.PARAMETERS}, **given)
+        command(parameters={name: given.pop(name) for name in models.parameter_names()}, **given)
 
     with_flags.__signature__ = own.replace(parameters=arguments)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {argument.name: argument.annotation for argument in arguments}

@@ -9,6 +9,7 @@ from gpusync.analysis import cautions, summarize
 from gpusync.analysis.formatting import number
 from gpusync.analysis.runs import Run
 from gpusync.analysis.study import Study
+from gpusync.models.axes import Axis
 from gpusync.theory import validity
 
 Rows = list[list[str]]
@@ -26,7 +27,7 @@ _THEORY_MARKS = {
 def few_snapshots(run: Run) -> np.ndarray:
     """Those that a short table shows."""
     last = run.grid.max()
-    near = {"p": (0.2, 0.5, 0.8), "time": (last / 10, last / 2, last)}
+    near = {Axis.P: (0.2, 0.5, 0.8), Axis.TIME: (last / 10, last / 2, last)}
     wanted = near.get(run.axis, (run.grid.min(), 0, last))
     return np.unique([np.abs(run.grid - value).argmin() for value in wanted])
 
@@ -40,8 +41,11 @@ def snapshot_rows(
 ) -> tuple[list[str], dict[Run, Rows]]:
     """The header, and a row for each of those snapshots. A theory that no row has is left out."""
     summary = _summary(study, list(titles))
-    parts = {run: summary.sel({"n": run.n, run.axis: run.grid[at]}) for run, at in places.items()}
-    header = [study.axis]
+    parts = {
+        run: summary.sel({"n": run.n, run.axis.dimension: run.grid[at]})
+        for run, at in places.items()
+    }
+    header = [study.axis.dimension]
     columns = [{run: list(map(number, run.grid[at])) for run, at in places.items()}]
     for name, title in titles.items():
         header.append(title)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 By = Annotated[
     str | None,
-    Option(metavar="|".join(models.PARAMETERS), help="Compare stores that differ in this."),
+    Option(metavar="|".join(models.parameter_names()), help="Compare stores that differ in this."),
 ]
 
 

@@ -52,12 +52,13 @@ def theory(
     """Print the infinite-N theory as CSV. An empty field is infinite or under the noise floor."""
     from gpusync.cli import theory_tables
     from gpusync.errors import InputError
+    from gpusync.models.description import Model
     from gpusync.request.parsing import parse_choice, parse_grid, parse_integer
     from gpusync.request.settings import MAX_COUNT, make_settings, parse_parameters
     from gpusync.running.progress import reporting
     from gpusync.theory import solution
 
-    known = solution.named(model, **parse_parameters(parameters))
+    known = solution.named(model, **parse_parameters(Model.named(model), parameters))
     if known.model.theory is None:
         raise InputError(
             f"No theory of the {known.model.name} model is known. Simulate it instead."

@@ -3,6 +3,7 @@
 import math
 
 from gpusync.engines.records import POOLED, fields, replica_bytes
+from gpusync.models.axes import Axis
 from gpusync.request.settings import Settings
 
 _SNAPSHOT_SECONDS = 3e-7
@@ -13,7 +14,7 @@ _STORED_BYTES = {"f": 7, "i": 2, "u": 2}  # for each float, and each integer
 def seconds(settings: Settings, n: int) -> float:
     """On one core of a recent processor."""
     simulating = settings.model.seconds(settings.method, n, settings.reach(n))
-    passes = 2 if settings.axis == "offset" else 1
+    passes = 2 if settings.axis is Axis.OFFSET else 1
     return passes * simulating + len(settings.grid) * _SNAPSHOT_SECONDS
 
 

@@ -50,7 +50,7 @@ def _cpu() -> Finding:
 
 def _gpu(index: int) -> Finding:
     try:
-        for (model, method), kernel in models.KERNELS.items():
+        for (model, method), kernel in models.METHODS.items():
             for precision in PRECISIONS[: 1 + kernel.has_single]:
                 job: dict[str, Any] = {"model": model, "method": method, "precision": precision}
                 settings = make_settings(n=2, replicas=1, seed=0, **job)

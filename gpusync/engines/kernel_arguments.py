@@ -8,16 +8,16 @@ import numpy as np
 from gpusync import models
 from gpusync.engines import records
 from gpusync.models.arrays import ARRAYS
+from gpusync.models.axes import Axis
 from gpusync.request.settings import Settings
 
 # Clusters up to this size are kept as counts and larger ones in a list. The bits depend on it.
 SMALL_SIZES = 16
 
 _TABULATED_SIZES = 4096
-_WIDEST_WINDOW = 2.0  # absorbs everything, and keeps every product with it finite
 
 # The type of each field in CUDA. A star marks an array.
-JOB_FIELDS = {
+_COMMON_FIELDS = {
     "seed": "uint64",
     "stream": "uint32",
     "n": "int32",
@@ -36,13 +36,22 @@ JOB_FIELDS = {
     "bin_tops": "int64*",
     "tabulated_sizes": "int32",
     "bin_of_size": "int64*",  # a shortcut for the commonest sizes
-    "window_unit": "float64",  # the window of a single oscillator
-    "window_size_cap": "int32",  # the window follows the firer's size up to this: 1 or N
-    # Rounded here, or a GPU would convert them from double at every step.
-    **dict.fromkeys(["single_window_unit", "single_leak", "single_final_speed"], "float32"),
-    # Every parameter of every model: a number, or the index of a choice.
-    **{name: "int32" if one.choices else "float64" for name, one in models.PARAMETERS.items()},
 }
+
+
+def _fields_of_the_models() -> dict[str, str]:
+    """The parameters and constants of all models. Two models may share a name of one type."""
+    found: dict[str, str] = {}
+    for model in models.MODELS.values():
+        for name, kind in model.kernel_types().items():
+            if name in _COMMON_FIELDS or found.setdefault(name, kind) != kind:
+                raise TypeError(f"The {model.name} model needs another name for job.{name}.")
+    return found
+
+
+# A job holds its own model's values in these fields, and zero in the others.
+_MODEL_FIELDS = _fields_of_the_models()
+JOB_FIELDS = _COMMON_FIELDS | _MODEL_FIELDS
 # Zeroed, with a row for each replica, or for each block from that of the first replica on.
 # An array that is not recorded has no rows on the CPU, and is null in CUDA.
 OUTPUT_FIELDS = {name: f"{array.dtype}*" for name, array in ARRAYS.items()}
@@ -62,16 +71,10 @@ def list_capacity(n: int) -> int:
 def make_job(settings: Settings, n: int, replicas: range) -> Job:
     bin_tops = records.bin_tops(n, settings.exact_bins if "counts" in settings.record else 1)
     bin_of_size = np.searchsorted(bin_tops, np.arange(min(n, _TABULATED_SIZES) + 1))
-    values = {name: one.default for name, one in models.PARAMETERS.items()} | settings.model.values
-    parameters = {
-        name: one.choices.index(values[name]) if one.choices else values[name]
-        for name, one in models.PARAMETERS.items()
-        if name in JOB_FIELDS
-    }
-    window_unit = min(values["coupling"] / n, _WIDEST_WINDOW)
+    own = settings.model.kernel_values(n)
     return Job(
         seed=np.uint64(settings.seed),
-        stream=settings.kernel.stream,
+        stream=settings.kernels.stream,
         n=n,
         first_replica=replicas.start,
         replicas=len(replicas),
@@ -79,21 +82,23 @@ def make_job(settings: Settings, n: int, replicas: range) -> Job:
         goal=settings.goal(n),
         snapshots=len(settings.grid),
         merges=np.array([*settings.merges(n), n - 1], np.int64),
-        times=np.maximum([*settings.grid, np.inf], 0.0 if settings.axis == "time" else np.inf),
-        is_by_time=settings.axis == "time",
-        seeks_jump="jump" in settings.record and settings.axis != "offset",
-        is_from_jump=settings.axis == "offset",
+        times=np.maximum([*settings.grid, np.inf], 0.0 if settings.axis is Axis.TIME else np.inf),
+        is_by_time=settings.axis is Axis.TIME,
+        seeks_jump="jump" in settings.record and settings.axis is not Axis.OFFSET,
+        is_from_jump=settings.axis is Axis.OFFSET,
         bins=len(bin_tops),
         bin_tops=bin_tops,
         tabulated_sizes=len(bin_of_size),
         bin_of_size=bin_of_size,
-        window_unit=window_unit,
-        window_size_cap=1 if values["window"] == "fixed" else n,
-        single_window_unit=np.float32(window_unit),
-        single_leak=np.float32(values["leak"]),
-        single_final_speed=np.float32(1.0 - values["leak"]),
-        **parameters,
+        **{name: _typed(own.get(name), kind) for name, kind in _MODEL_FIELDS.items()},
     )
+
+
+def _typed(value: Any, kind: str) -> Any:
+    """A model's value in one fixed type, so that numba compiles each kernel only once."""
+    if kind.endswith("*"):
+        return np.array([0] if value is None else value, kind.removesuffix("*"))
+    return {"float64": float, "float32": np.float32}.get(kind, int)(0 if value is None else value)
 
 
 def make_output(recorded: records.Records) -> Output:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from gpusync.engines.interface import Fetch, Tick
 from gpusync.engines.records import Records
+from gpusync.models.axes import Axis
 from gpusync.request.settings import Settings
 
 # An engine's `compute`, given also the arrays that its output starts with.
@@ -12,7 +13,7 @@ Pass = Callable[[Settings, int, range, Tick, Records], Fetch]
 
 
 def compute(one_pass: Pass, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
-    if settings.axis != "offset":
+    if settings.axis is not Axis.OFFSET:
         return one_pass(settings, n, replicas, tick, {})
     total = 0
 
@@ -22,7 +23,7 @@ def compute(one_pass: Pass, settings: Settings, n: int, replicas: range, tick: T
         tick(total // 2 - (total - merges) // 2)
 
     search = replace(
-        settings, axis="p", grid=(0.0,), record=("jump",), pool=None, record_voltages=False
+        settings, axis=Axis.P, grid=(0.0,), record=("jump",), pool=None, record_voltages=False
     )
     jumps = one_pass(search, n, replicas, tick_half, {})()
     return one_pass(settings, n, replicas, tick_half, jumps)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpusync.models.arrays import ARRAYS, MOMENT_ORDERS, POOLED, SNAPSHOT, VOLTAGES
+from gpusync.models.axes import Axis
 from gpusync.request import ranges
 from gpusync.request.settings import Settings
 
@@ -47,7 +48,7 @@ def fields(settings: Settings, n: int) -> dict[str, Field]:
     for name, array in ARRAYS.items():
         if array.word in words and name != unused_counts:
             rows, span = ("block", settings.pool or 1) if name == POOLED else ("replica", 1)
-            axes = (settings.axis if axis == SNAPSHOT else axis for axis in array.axes)
+            axes = (settings.axis.dimension if axis == SNAPSHOT else axis for axis in array.axes)
             shape = tuple(lengths[axis] for axis in array.axes)
             found[name] = Field((rows, *axes), shape, array.dtype, array.meaning, span)
     return found
@@ -69,8 +70,9 @@ def replica_bytes(settings: Settings, n: int) -> int:
 
 def coordinates(settings: Settings, n: int) -> dict[str, tuple[str, np.ndarray]]:
     """The dimension and values of each coordinate that a recorded array has."""
-    found = {settings.axis: (settings.axis, np.array(settings.grid, np.float64))}
-    if settings.axis == "p":
+    dimension = settings.axis.dimension
+    found = {dimension: (dimension, np.array(settings.grid, np.float64))}
+    if settings.axis is Axis.P:
         found["merges"] = ("p", np.array(settings.merges(n), np.int64))
     if "counts" in settings.record:
         s_max = bin_tops(n, settings.exact_bins)

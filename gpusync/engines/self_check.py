@@ -9,6 +9,7 @@ from gpusync.engines.cpu.engine import CpuEngine
 from gpusync.engines.interface import Engine
 from gpusync.engines.records import Records
 from gpusync.errors import BackendError
+from gpusync.models.axes import Axis
 from gpusync.request.settings import Settings, make_settings
 
 _N = 200  # enough for lists of large clusters, two warps, and both branches of exp
@@ -48,6 +49,6 @@ def _tiny_run(engine: Engine, settings: Settings) -> Records:
         model = type(model)(**model.values | {"coupling": 0.5})
     speed = 1 - min(0.0, model.values.get("leak", 0.0))
     times = tuple(time / speed for time in _TIMES)
-    grid = {"p": _FRACTIONS, "time": times, "offset": _OFFSETS}[settings.axis]
+    grid = {Axis.P: _FRACTIONS, Axis.TIME: times, Axis.OFFSET: _OFFSETS}[settings.axis]
     tiny = replace(settings, grid=grid, exact_bins=8, model=model)
     return engine.compute(tiny, _N, _REPLICAS, lambda merges: None)()

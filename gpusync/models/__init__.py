@@ -1,6 +1,6 @@
 """What each model is. Everything else asks a model what it has, and never compares its name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 # One line a model: importing its description registers it.
@@ -15,14 +15,22 @@ from gpusync.models.scrambler import Scrambler
 DEFAULT = Scrambler.name
 
 # Keyed by (model, method).
-KERNELS = {
-    (name, method): kernel
+METHODS = {
+    (name, method_name): method
     for name, model in MODELS.items()
-    for method, kernel in model.kernels.items()
+    for method_name, method in model.methods.items()
 }
-PARAMETERS = {
-    name: parameter for model in MODELS.values() for name, parameter in model.parameters().items()
-}
+
+
+def parameter_names() -> list[str]:
+    """The names that any model has a parameter of. Only a model can say what one means."""
+    return list(dict.fromkeys(name for model in MODELS.values() for name in model.parameters()))
+
+
+def refuse_unknown_keywords(function: str, keywords: Iterable[str]) -> None:
+    """Raise Python's own error for a keyword of `function` that is no model's parameter."""
+    if unknown := [name for name in keywords if name not in parameter_names()]:
+        raise TypeError(f"{function}() got an unexpected keyword argument {unknown[0]!r}")
 
 
 def from_attributes(attributes: Mapping[Any, Any]) -> Model:

@@ -7,6 +7,7 @@ run, the self-check and what the analysis reads all follow from it.
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from gpusync.models.axes import Axis
 from gpusync.models.description import Model
 
 SNAPSHOT = "snapshot"  # stands for a run's own axis: p, time or offset
@@ -14,26 +15,26 @@ POOLED = "pooled_counts"
 VOLTAGES = "voltages"  # a word of its own flag, and not of --record
 MOMENT_ORDERS = (2, 3, 4)
 
-Lack = Callable[[Model, str], str | None]  # why a model, with snapshots along an axis, lacks it
+Lack = Callable[[Model, Axis], str | None]  # why a model, with snapshots along an axis, lacks it
 
 
-def _never(model: Model, axis: str) -> None:
+def _never(model: Model, axis: Axis) -> None:
     return None
 
 
-def _without_clock(model: Model, axis: str) -> str | None:
+def _without_clock(model: Model, axis: Axis) -> str | None:
     return None if model.has_clock else f"the {model.name} model has no clock"
 
 
-def _by_time(model: Model, axis: str) -> str | None:
-    return "--t already fixes the times" if axis == "time" else _without_clock(model, axis)
+def _by_time(model: Model, axis: Axis) -> str | None:
+    return "--t already fixes the times" if axis is Axis.TIME else _without_clock(model, axis)
 
 
-def _by_p(model: Model, axis: str) -> str | None:
-    return "--p already fixes the merges" if axis == "p" else None
+def _by_p(model: Model, axis: Axis) -> str | None:
+    return "--p already fixes the merges" if axis is Axis.P else None
 
 
-def _without_end(model: Model, axis: str) -> str | None:
+def _without_end(model: Model, axis: Axis) -> str | None:
     why = f"the jump is that of the whole way to one cluster, and in the {model.name} model"
     return model.why_not_by_p and f"{why} {model.why_not_by_p}"
 
@@ -74,9 +75,9 @@ def words(*, by_default: bool = False) -> list[str]:
     return list(dict.fromkeys(one.word for one in chosen if one.word != VOLTAGES))
 
 
-def why_lacking(word: str, model: Model, axis: str) -> str | None:
+def why_lacking(word: str, model: Model, axis: Axis) -> str | None:
     return next(one for one in ARRAYS.values() if one.word == word).lack(model, axis)
 
 
-def possible(among: Collection[str], model: Model, axis: str) -> list[str]:
+def possible(among: Collection[str], model: Model, axis: Axis) -> list[str]:
     return [word for word in among if not why_lacking(word, model, axis)]

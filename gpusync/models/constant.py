@@ -1,10 +1,11 @@
 """K_ij = 1: two different clusters, drawn uniformly, merge."""
 
-from gpusync.models.description import Kernel, Model
+from gpusync.models.description import USUAL_FIGURES, Model
+from gpusync.models.methods import on_an_urn
 
 
 class Constant(Model):
     name = title = theory = "constant"
-    kernels = {None: Kernel("constant", stream=6)}
+    methods = {None: on_an_urn("constant", stream=6)}
     exponents = ("gamma_2", "gamma_3", "gamma_4", "sigma", "theta")
-    figures = (*Model.figures, "finite_size")
+    figures = (*USUAL_FIGURES, "finite_size")

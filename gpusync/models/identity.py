@@ -10,12 +10,12 @@ from decimal import Decimal
 from typing import Any
 
 from gpusync.models import arrays
+from gpusync.models.axes import Axis
 from gpusync.models.description import Model, flag_of
 
 Identity = Mapping[str, Any]
 
 FORMATS = (1, 2, 3, 4)
-GRID_KEYWORDS = {"p": "p", "time": "t", "offset": "from_jump"}  # by the axis of the snapshots
 ROUNDING = 1e-12  # grids from NumPy miss their decimal values by less than this
 
 _IMPLIED_RECORD = ("t", "merges", "largest", "moment", "counts")  # in the order that stores keep
@@ -54,10 +54,6 @@ def _fits_format_3(identity: Identity) -> bool:
     )
 
 
-def axis_of(identity: Identity) -> str:
-    return next((axis for axis, keyword in GRID_KEYWORDS.items() if keyword in identity), "p")
-
-
 def with_implied(identity: Identity) -> dict[str, Any]:
     return dict(identity) | {k: one for k, one in _implied(identity).items() if k not in identity}
 
@@ -69,7 +65,7 @@ def without_implied(settings: Identity) -> dict[str, Any]:
 
 def _implied(identity: Identity) -> dict[str, Any]:
     kind = Model.named(identity["model"])
-    record = arrays.possible(_IMPLIED_RECORD, kind(), axis_of(identity))
+    record = arrays.possible(_IMPLIED_RECORD, kind(), Axis.of_settings(identity))
     return _IMPLIED_SETTINGS | {"record": record} | kind.implied_values()
 
 
@@ -97,7 +93,7 @@ def differences(there: Identity, here: Identity, sizes: Iterable[int] = ()) -> l
     there, here, found = with_implied(there), with_implied(here), []
     for name in names:
         stored, asked = there.get(name), here.get(name)
-        if name in GRID_KEYWORDS.values() and stored and asked:
+        if name in {axis.keyword for axis in Axis} and stored and asked:
             found += _of_grids(name, stored, asked, sizes)
         elif stored != asked:
             shown = f"{_shown(name, stored)} there and {_shown(name, asked)} here"
@@ -108,7 +104,7 @@ def differences(there: Identity, here: Identity, sizes: Iterable[int] = ()) -> l
 def _of_grids(name: str, there: list[float], here: list[float], sizes: Iterable[int]) -> list[str]:
     flag = flag_of(name)
     if len(there) == len(here) and all(map(is_close, there, here)):
-        counted = sorted(sizes) if name != GRID_KEYWORDS["time"] else []
+        counted = sorted(sizes) if name != Axis.TIME.keyword else []
         moved = [n for n in counted if merge_counts(there, n) != merge_counts(here, n)][:1]
         return [
             f"{flag} differs by rounding, but enough to move a snapshot of N = {n}" for n in moved

@@ -1,6 +1,7 @@
 """What the models of pulse-coupled oscillators share: a clock, a window and a leak."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from gpusync.errors import InputError
 from gpusync.models.description import Model, Parameter, Reach
@@ -8,6 +9,8 @@ from gpusync.models.description import Model, Parameter, Reach
 MIN_LEAK = -1e6
 MAX_FIRINGS = 1e12
 SLOW_SECONDS = 60.0
+
+_WIDEST_WINDOW = 2.0  # absorbs everything, and keeps every product with it finite
 
 
 def _coupling_fault(value: float) -> str | None:
@@ -20,7 +23,17 @@ def _leak_fault(value: float) -> str | None:
 
 @dataclass(frozen=True)
 class Oscillators(Model):
+    """The base of the scrambler and of Peskin's model."""
+
     has_clock = True
+    constant_types = {
+        "window_unit": "float64",  # the window of a single oscillator
+        "window_size_cap": "int32",  # the window follows the firer's size up to this: 1 or N
+        # These are rounded once, or a GPU would convert them from double at every step.
+        "single_window_unit": "float32",
+        "single_leak": "float32",
+        "single_final_speed": "float32",
+    }
 
     coupling: float = Parameter(
         1.0,
@@ -34,6 +47,16 @@ class Oscillators(Model):
     leak: float = Parameter(
         0.0, "A voltage x rises as dx/dt = 1 - GAMMA x.", "GAMMA", fault=_leak_fault
     ).as_field()
+
+    def constants(self, n: int) -> dict[str, Any]:
+        window_unit = min(self.coupling / n, _WIDEST_WINDOW)
+        return {
+            "window_unit": window_unit,
+            "window_size_cap": 1 if self.window == "fixed" else n,
+            "single_window_unit": window_unit,
+            "single_leak": self.leak,
+            "single_final_speed": 1.0 - self.leak,
+        }
 
     def check_run(self, method: str | None, n: int, reach: Reach) -> None:
         if self.leak < MIN_LEAK:

@@ -3,7 +3,9 @@
 import math
 
 from gpusync.errors import InputError
-from gpusync.models.description import STEP_SECONDS, Kernel, Reach
+from gpusync.models import cuda_kernels
+from gpusync.models.description import STEP_SECONDS, Reach
+from gpusync.models.methods import CpuKernel, Method
 from gpusync.models.oscillators import MAX_FIRINGS, SLOW_SECONDS, Oscillators
 
 _DEFAULT_PERIODS, _SNAPSHOTS_A_PERIOD = 4, 10
@@ -13,12 +15,19 @@ _MANY_FIRINGS = 30  # for each oscillator
 
 class Peskin(Oscillators):
     name, title, theory = "peskin", "Peskin", "peskin"
-    kernels = {None: Kernel("peskin", stream=7, state="queue", has_voltages=True)}
+    methods = {
+        None: Method(
+            stream=7,
+            cpu=CpuKernel("peskin", bytes_an_oscillator=12),
+            cuda=cuda_kernels.PESKIN,
+            has_voltages=True,
+        )
+    }
     why_not_by_p = "some of its replicas never synchronise, and so never reach a given p"
 
     @property
     def period(self) -> float:
-        """Of an oscillator that gets no pulse."""
+        """The time between two firings of an oscillator that gets no pulse."""
         return -math.log1p(-self.leak) / self.leak if self.leak else 1.0
 
     def default_times(self) -> str:
@@ -45,7 +54,7 @@ class Peskin(Oscillators):
         return None
 
     def _firings(self, n: int, reach: Reach) -> float:
-        """Every cluster fires once a period, and pulses shorten the period."""
+        """Estimate a replica's firings: each cluster fires once a period, which pulses shorten."""
         periods = (reach.time or 0.0) / self.period * (1 + min(self.coupling, 1))
         if self.window == "fixed" or self.leak < 0:  # the clusters may stop merging
             return n * periods

@@ -1,11 +1,12 @@
 """Explosive percolation: of two random edges, that with the smaller product of sizes is kept."""
 
-from gpusync.models.description import STEP_SECONDS, Kernel, Model, Reach
+from gpusync.models.description import STEP_SECONDS, Model, Reach
+from gpusync.models.methods import on_an_urn
 
 
 class ProductRule(Model):
     name, title = "product-rule", "product rule"
-    kernels = {None: Kernel("product_rule", stream=8)}
+    methods = {None: on_an_urn("product_rule", stream=8)}
     threshold, grows_continuously = 0.88845, True  # Grassberger et al., arXiv:1103.3728
     usual_p = (0.7, 0.8, 0.85, 0.888)
 

@@ -3,7 +3,9 @@
 import math
 
 from gpusync.errors import InputError
-from gpusync.models.description import STEP_SECONDS, Kernel, Reach
+from gpusync.models import cuda_kernels
+from gpusync.models.description import STEP_SECONDS, USUAL_FIGURES, Reach
+from gpusync.models.methods import LIST_SHARE, CpuKernel, Method
 from gpusync.models.oscillators import MAX_FIRINGS, SLOW_SECONDS, Oscillators
 
 FINE_STREAM = 3  # the low bits of the voltage method's voltages
@@ -16,12 +18,22 @@ _LARGE_VOLTAGE_N = 30_000
 
 class Scrambler(Oscillators):
     name = title = theory = "scrambler"
-    kernels = {
-        "lazy": Kernel("lazy", stream=1, state="list", has_lanes=True, has_single=True),
-        "voltage": Kernel("voltage", stream=2, state="array", has_voltages=True),
+    methods = {
+        "lazy": Method(
+            stream=1,
+            cpu=CpuKernel("lazy", bytes_an_oscillator=4 * LIST_SHARE, has_lanes=True),
+            cuda=cuda_kernels.LAZY,
+            has_single=True,
+        ),
+        "voltage": Method(
+            stream=2,
+            cpu=CpuKernel("voltage", bytes_an_oscillator=16),
+            cuda=cuda_kernels.VOLTAGE,
+            has_voltages=True,
+        ),
     }
     exponents = ("sigma_t", "gamma_2", "gamma_3", "gamma_4", "tau", "sigma", "theta")
-    figures = (*Oscillators.figures, "sigma_t_vs_n", "finite_size", "scaling")
+    figures = (*USUAL_FIGURES, "sigma_t_vs_n", "finite_size", "scaling")
 
     def merges_by(self, n: int, time: float) -> float:
         elapsed = time * (1 - self.leak)

@@ -32,7 +32,7 @@ _ALONE = (plots.size_collapse, plots.giant_collapse, plots.sigma_t_collapse, _li
 
 def for_study(study: Study) -> dict[str, Sheet]:
     """By name. Those for an array that runs record only on request are listed if it is there."""
-    sheets = {"p": _by_p, "time": _by_time, "offset": _by_offset}[study.axis](study.model)
+    sheets = {"p": _by_p, "time": _by_time, "offset": _by_offset}[str(study.axis)](study.model)
     on_request: dict[str, Sheet] = {
         "jump": OF_THE_JUMP,
         "second": (plots.second_largest,),
@@ -104,7 +104,7 @@ def for_comparing(subjects: Sequence[Subject]) -> dict[str, Sheet]:
 
 def _with_one_series(subject: Subject) -> dict[Panel, Sheet]:
     """What stands in for each panel that has several series."""
-    axis = subject.study.axis
+    axis = subject.study.axis.dimension
     if axis == "p":
         early, late = 0.5, subject.study.model.usual_p[-2]
     elif axis == "time":

@@ -63,7 +63,7 @@ def giant_limit(*, model: str = "scrambler", ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     ink = palette.ink(ax)
     ax.set(xlim=(0, 1.03), ylim=(-0.03, 1.03))
-    if Model.named(model).grows_continuously:
+    if Model.named(model)().grows_continuously:
         ax.plot(p, m, color=ink)
     else:
         ax.plot(p[:-1], m[:-1], color=ink)

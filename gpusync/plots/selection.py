@@ -13,6 +13,7 @@ from gpusync.analysis.fitting import snapshot
 from gpusync.analysis.study import Data, as_study
 from gpusync.analysis.summary import QUANTITIES
 from gpusync.errors import InputError
+from gpusync.models.axes import Axis
 from gpusync.models.description import Model
 from gpusync.theory import solution
 from gpusync.theory.checks import fractions
@@ -30,7 +31,7 @@ def is_result(data: Data) -> bool:
 def summary_of(data: Data, *quantities: str, axis: str | None = "p") -> xr.Dataset:
     """Those quantities, at each N that has the first. `axis` is the kind of snapshot needed."""
     source = data if isinstance(data, xr.Dataset) and is_result(data) else as_study(data)
-    its_axis = axis_of(source) if isinstance(source, xr.Dataset) else source.axis
+    its_axis = axis_of(source) if isinstance(source, xr.Dataset) else source.axis.dimension
     if axis not in (None, its_axis):
         raise InputError(f"This panel needs snapshots by {axis}, and these are by {its_axis}.")
     if not isinstance(source, xr.Dataset):
@@ -51,19 +52,21 @@ def summary_of(data: Data, *quantities: str, axis: str | None = "p") -> xr.Datas
 def require_dimensions(result: xr.Dataset, *names: str) -> None:
     for name in (name for name in names if name not in result.dims):
         raise InputError(f"This result has no {name} dimension. Pass the ensemble itself.")
-    for name in (name for name in models.PARAMETERS if name in result.dims and name not in names):
+    for name in (
+        name for name in models.parameter_names() if name in result.dims and name not in names
+    ):
         raise InputError(f"This result has a {name} dimension. Pick one with .sel({name}=...).")
 
 
 def axis_of(summary: xr.Dataset) -> str:
-    return next((axis for axis in ("p", "time", "offset") if axis in summary.coords), "p")
+    return Axis.of_dimensions(summary.coords).dimension
 
 
 def model_of(result: xr.Dataset) -> Model:
     """A parameter that was picked from a sweep is a coordinate, and no attribute."""
     picked = {
         name: result[name].item()
-        for name in models.PARAMETERS
+        for name in models.parameter_names()
         if name in result.coords and not result[name].ndim
     }
     return models.from_attributes({**result.attrs, **picked})

@@ -54,7 +54,7 @@ def exponent_vs_parameter(
     matplotlib.axes.Axes
         The Axes that were drawn on.
     """
-    by = one_of(models.PARAMETERS, "by", by)
+    by = one_of(models.parameter_names(), "by", by)
     if not (isinstance(data, xr.Dataset) and selection.is_result(data)):
         data = analysis.fit_exponent(data, name, by=by)
     names = data["exponent"].values.ravel().tolist() if "exponent" in data.coords else []
@@ -67,7 +67,7 @@ def exponent_vs_parameter(
         raise selection.NothingToDrawError(f"{name}: {fits['rule'].values[0]}")
 
     ax, values = style.axes(ax, fits), fits[by].values
-    is_number = not models.PARAMETERS[by].choices
+    is_number = not selection.model_of(fits).parameters()[by].choices
     x = values if is_number else np.arange(values.size)
     if not is_number:
         ax.set_xticks(x, values)

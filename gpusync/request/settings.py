@@ -9,8 +9,10 @@ from typing import Any
 from gpusync import models
 from gpusync.errors import InputError
 from gpusync.models import arrays, identity
-from gpusync.models.description import Kernel, Model, Reach, flag_of
-from gpusync.models.identity import GRID_KEYWORDS, Identity, merge_counts
+from gpusync.models.axes import Axis
+from gpusync.models.description import Model, Reach, flag_of
+from gpusync.models.identity import Identity, merge_counts
+from gpusync.models.methods import Method
 from gpusync.request import defaults
 from gpusync.request.parsing import (
     parse_choice,
@@ -30,11 +32,11 @@ PRECISIONS = ("double", "single")
 
 @dataclass(frozen=True)
 class Settings:
-    """Build one with `make_settings`."""
+    """What to simulate and record, checked already. Build one with `make_settings`."""
 
     sizes: tuple[int, ...]
     replicas: int
-    axis: str  # "p", "time" or "offset"
+    axis: Axis
     grid: tuple[float, ...]
     seed: int
     exact_bins: int
@@ -46,15 +48,16 @@ class Settings:
     precision: str
 
     @property
-    def kernel(self) -> Kernel:
-        return self.model.kernels[self.method]
+    def kernels(self) -> Method:
+        """The kernels of this run's method, with their stream and what they can do."""
+        return self.model.methods[self.method]
 
     def merges(self, n: int) -> list[int]:
-        """At which each snapshot is due, counted from the start or from the replica's jump.
+        """The merges at which each snapshot is due, from the start or from the replica's jump.
 
-        One by time is also due once the replica is one cluster.
+        A snapshot by time is also due once the replica is one cluster.
         """
-        return [n - 1] * len(self.grid) if self.axis == "time" else merge_counts(self.grid, n)
+        return [n - 1] * len(self.grid) if self.axis is Axis.TIME else merge_counts(self.grid, n)
 
     def reach(self, n: int) -> Reach:
         """How far a replica is followed: to its last snapshot, or on until its jump is known."""
@@ -62,11 +65,14 @@ class Settings:
         return last._replace(merges=n - 1) if "jump" in self.record else last
 
     def reach_at(self, n: int, snapshot: int) -> Reach:
+        """How far a replica has come at one snapshot. Around a jump, that is an estimate."""
         value = self.grid[snapshot]
-        if self.axis == "time":
+        if self.axis is Axis.TIME:
             return Reach(self.model.merges_by(n, max(0.0, value)), max(0.0, value))
-        p = value if self.axis == "p" else max(0.0, self.model.threshold + value)
-        return Reach(merge_counts([p], n)[0])
+        if self.axis is Axis.OFFSET:
+            threshold = self.model.threshold
+            value = max(0.0, value + (1.0 if math.isnan(threshold) else threshold))
+        return Reach(merge_counts([value], n)[0])
 
     def goal(self, n: int) -> int:
         """The merges that a finished replica counts for, in the progress of a run."""
@@ -85,7 +91,7 @@ class Settings:
 
     def _shared(self) -> dict[str, Any]:
         return {
-            GRID_KEYWORDS[self.axis]: list(self.grid),
+            self.axis.keyword: list(self.grid),
             "seed": self.seed,
             "exact_bins": self.exact_bins,
             "model": self.model.name,
@@ -98,15 +104,19 @@ class Settings:
         }
 
     def describe(self) -> str:
+        """The two lines that tell a user what is being run."""
         details = [f"{self.method} method"] if self.method else []
-        details += ["single precision"] * (self.precision == "single")
+        if self.precision == "single":
+            details.append("single precision")
         for name, value in self.model.values.items():
             details.append(f"{name} {value if isinstance(value, str) else format(value, 'g')}")
         model = f"{self.model.name} ({', '.join(details)})" if details else self.model.name
+        replicas = "replicas" if self.replicas > 1 else "replica"
+        values = "values" if len(self.grid) > 1 else "value"
         return (
-            f"Model: {model}.\n{self.replicas:,} replica{'s' * (self.replicas > 1)} of "
+            f"Model: {model}.\n{self.replicas:,} {replicas} of "
             f"N = {', '.join(map(str, self.sizes))} at {len(self.grid)} "
-            f"value{'s' * (len(self.grid) > 1)} of {self.axis}, seed {self.seed}"
+            f"{values} of {self.axis}, seed {self.seed}"
         )
 
     def dataset_attributes(self, n: int) -> dict[str, Any]:
@@ -116,7 +126,7 @@ class Settings:
 
 
 def stored_settings(stored: Identity, *, n: object, replicas: object) -> Settings:
-    """From the identity that a store holds, which today's defaults must not fill in."""
+    """The settings of the identity that a store holds, which today's defaults must not fill in."""
     return make_settings(n=n, replicas=replicas, **identity.with_implied(stored))
 
 
@@ -149,7 +159,7 @@ def make_settings(
     kind = Model.named(model)
     options = {"method": method, "t": t, **parameters, "record_voltages": record_voltages or None}
     kind.refuse_foreign(name for name, value in options.items() if value is not None)
-    chosen = kind(**parse_parameters(parameters))
+    chosen = kind(**parse_parameters(kind, parameters))
     axis, grid = _parse_snapshots(chosen, p, t, from_jump)
     settings = Settings(
         sizes=parse_integers(n, "--n", 2, MAX_COUNT),
@@ -159,9 +169,9 @@ def make_settings(
         seed=secrets.randbits(63) if seed is None else parse_integer(seed, "--seed", 0, MAX_SEED),
         exact_bins=parse_integer(exact_bins, "--exact-bins", 1, MAX_COUNT),
         model=chosen,
-        method=next(iter(kind.kernels))
+        method=next(iter(kind.methods))
         if method is None
-        else parse_choice(method, "--method", kind.methods()),
+        else parse_choice(method, "--method", kind.method_names()),
         record_voltages=bool(record_voltages),
         record=_parse_record(record, chosen, axis),
         pool=None if pool is None else _parse_pool(pool),
@@ -169,14 +179,14 @@ def make_settings(
     )
     if settings.pool and "counts" not in settings.record:
         raise InputError("--pool sums the counts, which --record leaves out. Drop one of the two.")
-    if record_voltages and not settings.kernel.has_voltages:
-        able = " or ".join(name for name in kind.methods() if kind.kernels[name].has_voltages)
+    if record_voltages and not settings.kernels.has_voltages:
+        able = " or ".join(name for name in kind.method_names() if kind.methods[name].has_voltages)
         raise InputError(
             f"--record-voltages needs --method {able}: "
             f"the {settings.method} method never draws them all."
         )
-    if settings.precision == "single" and not settings.kernel.has_single:
-        able = " or ".join(_flags_of(*key) for key, one in models.KERNELS.items() if one.has_single)
+    if settings.precision == "single" and not settings.kernels.has_single:
+        able = " or ".join(_flags_of(*key) for key, one in models.METHODS.items() if one.has_single)
         raise InputError(
             f"--precision single is only for {able}, and not for "
             f"{_flags_of(kind.name, settings.method)}. Drop it."
@@ -188,7 +198,7 @@ def make_settings(
 
 def _parse_snapshots(
     model: Model, p: object, t: object, from_jump: object
-) -> tuple[str, tuple[float, ...]]:
+) -> tuple[Axis, tuple[float, ...]]:
     grids = {"--p": p, "--t": t, "--from-jump": from_jump}
     given = [flag for flag, grid in grids.items() if grid is not None]
     if model.why_not_by_p and (foreign := [flag for flag in given if flag != "--t"]):
@@ -200,24 +210,24 @@ def _parse_snapshots(
             f"Snapshots are taken by {given[0]} or by {given[1]}, and not by both. Drop one."
         )
     if from_jump is not None:
-        return "offset", parse_grid(from_jump, "--from-jump", low=-1)
+        return Axis.OFFSET, parse_grid(from_jump, "--from-jump", low=-1)
     if t is None and not model.why_not_by_p:
-        return "p", parse_grid(defaults.GRID if p is None else p)
-    return "time", parse_grid(model.default_times() if t is None else t, "--t", MAX_TIME)
+        return Axis.P, parse_grid(defaults.GRID if p is None else p)
+    return Axis.TIME, parse_grid(model.default_times() if t is None else t, "--t", MAX_TIME)
 
 
-def _parse_record(value: object, model: Model, axis: str) -> tuple[str, ...]:
-    """A + anywhere adds the list to the default."""
+def _parse_record(value: object, model: Model, axis: Axis) -> tuple[str, ...]:
+    """Read the words of --record. A + before any of them adds the list to the default."""
     given = [] if value is None else [word.strip() for word in parse_words(value, "--record")]
     chosen = [_parse_word(word.removeprefix("+"), model, axis) for word in given]
     if not given or any(word.startswith("+") for word in given):
         chosen += arrays.possible(arrays.words(by_default=True), model, axis)
     # Without a fixed p, these say where a snapshot stands.
-    chosen += {"p": [], "time": ["merges"], "offset": ["merges", "jump"]}[axis]
+    chosen += {Axis.P: [], Axis.TIME: ["merges"], Axis.OFFSET: ["merges", "jump"]}[axis]
     return identity.in_stored_order(chosen)
 
 
-def _parse_word(text: str, model: Model, axis: str) -> str:
+def _parse_word(text: str, model: Model, axis: Axis) -> str:
     possible = identity.in_stored_order(arrays.possible(arrays.words(), model, axis))
     word = text.strip().lower()
     if word in arrays.words() and word not in possible:
@@ -229,7 +239,7 @@ def _parse_word(text: str, model: Model, axis: str) -> str:
 
 
 def _flags_of(model: str, method: str | None) -> str:
-    return f"--model {model}" + f" --method {method}" * bool(method)
+    return f"--model {model} --method {method}" if method else f"--model {model}"
 
 
 def _parse_pool(value: object) -> int:
@@ -241,12 +251,15 @@ def _parse_pool(value: object) -> int:
     return pool
 
 
-def parse_parameters(given: Mapping[str, object]) -> dict[str, Any]:
-    """Those of a model's parameters that were given, as numbers and choices."""
-    return {
-        name: parse_choice(value, flag_of(name), choices)
-        if (choices := models.PARAMETERS[name].choices)
-        else parse_float(value, flag_of(name))
-        for name, value in given.items()
-        if value is not None
-    }
+def parse_parameters(kind: type[Model], given: Mapping[str, object]) -> dict[str, Any]:
+    """Read the parameters that were given, as text or as numbers, for that model.
+
+    One that the model lacks is read as the default model's, or left as it is for its refusal.
+    """
+    declared = Model.named(models.DEFAULT).parameters() | kind.parameters()
+    parsed = {name: value for name, value in given.items() if value is not None}
+    for name in [name for name in parsed if name in declared]:
+        flag, choices = flag_of(name), declared[name].choices
+        value = parsed[name]
+        parsed[name] = parse_choice(value, flag, choices) if choices else parse_float(value, flag)
+    return parsed

@@ -12,6 +12,7 @@ from gpusync.engines.cpu.engine import CpuEngine
 from gpusync.engines.records import fields
 from gpusync.errors import GpusyncWarning
 from gpusync.models.arrays import POOLED
+from gpusync.models.axes import Axis
 from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import ranges
 from gpusync.request.placement import Placement
@@ -168,10 +169,10 @@ def _affordable(settings: Settings, n: int, replicas: int) -> Settings | None:
     run.
     """
     while replicas * cost.seconds(settings, n) > _MOST_SECONDS:
-        if "jump" in settings.record and settings.axis != "offset":
+        if "jump" in settings.record and settings.axis is not Axis.OFFSET:
             settings = replace(settings, record=tuple(w for w in settings.record if w != "jump"))
             continue
-        if len(settings.grid) == 1 or settings.axis == "offset":
+        if len(settings.grid) == 1 or settings.axis is Axis.OFFSET:
             return None
         settings = replace(settings, grid=settings.grid[: len(settings.grid) // 2])
     return settings

@@ -50,7 +50,7 @@ def _origins(settings: Settings, n: int, numbers: pd.Index) -> dict[str, xr.Vari
         # Repeating takes no memory. The view can be written to, as `dataset *= 2` will do.
         shape = len(numbers), len(settings.grid)
         repeated = np.lib.stride_tricks.as_strided(values, shape, (step, 0))
-        return xr.Variable(("replica", settings.axis), repeated, attributes)
+        return xr.Variable(("replica", settings.axis.dimension), repeated, attributes)
 
     run = settings.dataset_attributes(n)
     code, indices = np.array([origin.remember(run)], np.float64), np.array(numbers, np.int32)

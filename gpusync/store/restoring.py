@@ -6,6 +6,7 @@ from gpusync.engines.records import fields
 from gpusync.errors import InputError, StoreError
 from gpusync.models import identity
 from gpusync.models.arrays import ARRAYS, POOLED, VOLTAGES
+from gpusync.models.axes import Axis
 from gpusync.models.description import Model
 from gpusync.request.settings import Settings, stored_settings
 from gpusync.store import layout, manifest
@@ -49,10 +50,10 @@ def _settings_of(location: Location, n: int) -> Settings | None:
     group = layout.group_name(n)
     try:
         attributes = manifest.attributes_of(location, group) or {}
-        axis = next(axis for axis in identity.GRID_KEYWORDS if _is_there(location, group, axis))
-        grid = np.asarray(open_array(location, f"{group}/{axis}")).tolist()
+        axis = next(axis for axis in Axis if _is_there(location, group, axis.dimension))
+        grid = np.asarray(open_array(location, f"{group}/{axis.dimension}")).tolist()
         found = {name: attributes[name] for name in ("seed", "exact_bins", "model")}
-        found[identity.GRID_KEYWORDS[axis]] = grid
+        found[axis.keyword] = grid
         optional = {"method", *identity.with_implied(found), *Model.named(found["model"])().values}
         found |= {name: attributes[name] for name in optional & attributes.keys()}
         words = {

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpusync.engines.records import Records
 from gpusync.models.arrays import MOMENT_ORDERS, POOLED
+from gpusync.models.axes import Axis
 from gpusync.request import ranges
 from gpusync.store.group import Group, finished_of
 from gpusync.store.location import DamageError
@@ -153,7 +154,7 @@ def _of_jumps(group: Group, batch: Records, merges: np.ndarray) -> _Laws:
     # It joins two clusters that are each at least its size.
     yield "the jump fits the merges before it", (jump >= 1) & (2 * jump <= before + 2)
     yield "the jump comes before the end", before < n - 1
-    if group.settings.axis == "offset":
+    if group.settings.axis is Axis.OFFSET:
         due = np.clip(before + group.settings.merges(n), 0, n - 1)
         yield "each snapshot stands at its offset from the jump", merges == due
     if (largest := batch.get("largest")) is not None:

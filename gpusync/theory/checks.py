@@ -1,11 +1,14 @@
 """Checks on the arguments that every formula shares."""
 
+import functools
+import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpusync import models
 from gpusync.errors import InputError
 
 Array = NDArray[np.float64]
@@ -18,6 +21,28 @@ _ROUNDING = 1e-12
 def usual_errstate(function: Function) -> Function:
     """NumPy's defaults, whatever the caller has set: tails that underflow to 0 are meant to."""
     return np.errstate(divide="warn", over="warn", invalid="warn", under="ignore")(function)
+
+
+def takes_parameters(function: Function) -> Function:
+    """Let a public function's `**parameters` take the parameters of any model, and nothing else.
+
+    Its signature shows the default model's, with their defaults. Another model has its own.
+    """
+    signature = inspect.signature(function)
+    *own, others = signature.parameters.values()
+    shown = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=declared.default)
+        for name, declared in models.MODELS[models.DEFAULT].parameters().items()
+    ]
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        foreign = keywords.keys() - {argument.name for argument in own}
+        models.refuse_unknown_keywords(function.__name__, foreign)
+        return function(*arguments, **keywords)
+
+    checked.__signature__ = signature.replace(parameters=[*own, *shown, others])  # type: ignore[attr-defined]
+    return cast(Function, checked)
 
 
 def fractions(p: ArrayLike) -> Array:

@@ -1,7 +1,9 @@
 """The public formulas. Each checks its arguments, and then asks the model's `Solution`.
 
-Only this file spells out a model's parameters. The rest of the package calls `solution.of(model)`.
+They take a model by its name and keywords. The rest of the package calls `solution.of(model)`.
 """
+
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -14,16 +16,16 @@ from gpusync.theory.checks import (
     check_shapes,
     fractions,
     sizes,
+    takes_parameters,
     usual_errstate,
     whole_number,
     whole_numbers,
 )
 
 
+@takes_parameters
 @usual_errstate
-def mean_time(
-    p: ArrayLike, *, coupling: float = 1.0, window: str = "size", leak: float = 0.0
-) -> Array:
+def mean_time(p: ArrayLike, **parameters: Any) -> Array:
     """The scrambler's mean time ⟨t⟩ at a given p, at infinite N.
 
     With the defaults it is −2 ln(1 − p).
@@ -32,7 +34,7 @@ def mean_time(
     ----------
     p : array_like
         Merges / N, from 0 to 1.
-    coupling, window, leak
+    coupling, window, leak, **parameters
         The scrambler's parameters, as in `gpusync.simulate`.
 
     Returns
@@ -41,14 +43,13 @@ def mean_time(
         ⟨t⟩, with the shape of `p`, and infinite at p = 1. In one unit of time, a voltage with no
         leak rises from 0 to 1.
     """
-    known = solution.named(models.DEFAULT, coupling=coupling, window=window, leak=leak)
+    known = solution.named(models.DEFAULT, **parameters)
     return known.mean_time(fractions(p))
 
 
+@takes_parameters
 @usual_errstate
-def time_std(
-    p: ArrayLike, n: ArrayLike, *, coupling: float = 1.0, window: str = "size", leak: float = 0.0
-) -> Array:
+def time_std(p: ArrayLike, n: ArrayLike, **parameters: Any) -> Array:
     """The scrambler's σ_t, the standard deviation of the time at a given p, for large N.
 
     With the defaults, N σ_t² = (c⁻³ − 1)/3 + 4 (1/c − 1), where c = 1 − p.
@@ -59,7 +60,7 @@ def time_std(
         Merges / N, from 0 to 1.
     n : array_like
         The number of oscillators, N. It broadcasts with `p`.
-    coupling, window, leak
+    coupling, window, leak, **parameters
         The scrambler's parameters, as in `gpusync.simulate`.
 
     Returns
@@ -67,21 +68,15 @@ def time_std(
     numpy.ndarray
         σ_t to leading order in 1/N, in the unit of `mean_time`. It is infinite at p = 1.
     """
-    known = solution.named(models.DEFAULT, coupling=coupling, window=window, leak=leak)
+    known = solution.named(models.DEFAULT, **parameters)
     p, n = fractions(p), whole_numbers(n, "n", 2)
     check_shapes(p=p, n=n)
     return known.time_std(p, n)
 
 
+@takes_parameters
 @usual_errstate
-def mean_firings(
-    p: ArrayLike,
-    *,
-    model: str = "scrambler",
-    coupling: float = 1.0,
-    window: str = "size",
-    leak: float = 0.0,
-) -> Array:
+def mean_firings(p: ArrayLike, *, model: str = "scrambler", **parameters: Any) -> Array:
     """The number of firings up to a given p, for each oscillator, at infinite N.
 
     For the scrambler it is p/κ, and −ln(1 − p)/κ with the fixed window.
@@ -90,7 +85,7 @@ def mean_firings(
     ----------
     p : array_like
         Merges / N, from 0 to 1.
-    model, coupling, window, leak
+    model, coupling, window, leak, **parameters
         The model and its parameters, as in `gpusync.simulate`.
 
     Returns
@@ -99,19 +94,14 @@ def mean_firings(
         Firings / N, with the shape of `p`. It is NaN for a model that has no firings, and for
         Peskin's oscillators with a leak or after their first period.
     """
-    known = solution.named(model, coupling=coupling, window=window, leak=leak)
+    known = solution.named(model, **parameters)
     return known.firings(fractions(p))
 
 
+@takes_parameters
 @usual_errstate
 def cluster_density(
-    s: ArrayLike,
-    p: ArrayLike,
-    *,
-    model: str = "scrambler",
-    coupling: float = 1.0,
-    window: str = "size",
-    leak: float = 0.0,
+    s: ArrayLike, p: ArrayLike, *, model: str = "scrambler", **parameters: Any
 ) -> Array:
     """The cluster density c_s at infinite N.
 
@@ -123,7 +113,7 @@ def cluster_density(
         Cluster sizes, as whole numbers. For the scrambler they may be up to 100,000.
     p : array_like
         Merges / N, from 0 to 1. It broadcasts with `s`.
-    model, coupling, window, leak
+    model, coupling, window, leak, **parameters
         The model and its parameters, as in `gpusync.simulate`.
 
     Returns
@@ -132,7 +122,7 @@ def cluster_density(
         (Clusters of size s) / N. It is NaN where no theory is known, and for the scrambler where
         the value lies under the noise floor of the rate equation's solver.
     """
-    known = solution.named(model, coupling=coupling, window=window, leak=leak)
+    known = solution.named(model, **parameters)
     s, p = whole_numbers(s, "s", 1), fractions(p)
     check_shapes(s=s, p=p)
     return known.density(s, p)
@@ -164,15 +154,9 @@ def additive_counts(s: ArrayLike, merges: ArrayLike, n: int) -> Array:
     return solution.of(Additive()).mean_counts(s, merges, n)
 
 
+@takes_parameters
 @usual_errstate
-def giant_fraction(
-    p: ArrayLike,
-    *,
-    model: str = "scrambler",
-    coupling: float = 1.0,
-    window: str = "size",
-    leak: float = 0.0,
-) -> Array:
+def giant_fraction(p: ArrayLike, *, model: str = "scrambler", **parameters: Any) -> Array:
     """The share m of the oscillators that are in the largest cluster, at infinite N.
 
     It jumps from 0 to 1 at p = 1, but for Erdős–Rényi it rises continuously from p = 1/2.
@@ -181,7 +165,7 @@ def giant_fraction(
     ----------
     p : array_like
         Merges / N, from 0 to 1.
-    model, coupling, window, leak
+    model, coupling, window, leak, **parameters
         The model and its parameters, as in `gpusync.simulate`.
 
     Returns
@@ -189,20 +173,13 @@ def giant_fraction(
     numpy.ndarray
         m, from 0 to 1, with the shape of `p`. It is NaN where no theory is known.
     """
-    known = solution.named(model, coupling=coupling, window=window, leak=leak)
+    known = solution.named(model, **parameters)
     return known.giant(fractions(p))
 
 
+@takes_parameters
 @usual_errstate
-def moment(
-    k: int,
-    p: ArrayLike,
-    *,
-    model: str = "scrambler",
-    coupling: float = 1.0,
-    window: str = "size",
-    leak: float = 0.0,
-) -> Array:
+def moment(k: int, p: ArrayLike, *, model: str = "scrambler", **parameters: Any) -> Array:
     """The moment M_k = Σ s^k c_s of the cluster sizes at infinite N, to the last digit.
 
     Parameters
@@ -211,7 +188,7 @@ def moment(
         The order, 0 or more.
     p : array_like
         Merges / N, from 0 to 1.
-    model, coupling, window, leak
+    model, coupling, window, leak, **parameters
         The model and its parameters, as in `gpusync.simulate`.
 
     Returns
@@ -220,26 +197,20 @@ def moment(
         M_k, a pure number, with the shape of `p`. For k ≥ 2 it is infinite from the threshold
         on, and wherever it is too large for a float. It is NaN where no theory is known.
     """
-    known = solution.named(model, coupling=coupling, window=window, leak=leak)
+    known = solution.named(model, **parameters)
     return known.moment(whole_number(k, "k", 0), fractions(p))
 
 
+@takes_parameters
 @usual_errstate
-def moment_exponent(
-    k: int,
-    *,
-    model: str = "scrambler",
-    coupling: float = 1.0,
-    window: str = "size",
-    leak: float = 0.0,
-) -> float:
+def moment_exponent(k: int, *, model: str = "scrambler", **parameters: Any) -> float:
     """The exponent γ_k in M_k ∝ (p_c − p)^−γ_k, which is 2^k − 1 with the defaults.
 
     Parameters
     ----------
     k : int
         The order of the moment, 2 or more.
-    model, coupling, window, leak
+    model, coupling, window, leak, **parameters
         The model and its parameters, as in `gpusync.simulate`.
 
     Returns
@@ -247,14 +218,13 @@ def moment_exponent(
     float
         γ_k, or NaN where no theory is known.
     """
-    known = solution.named(model, coupling=coupling, window=window, leak=leak)
+    known = solution.named(model, **parameters)
     return known.moment_exponent(whole_number(k, "k", 2))
 
 
+@takes_parameters
 @usual_errstate
-def exponents(
-    *, model: str = "scrambler", coupling: float = 1.0, window: str = "size", leak: float = 0.0
-) -> dict[str, float]:
+def exponents(*, model: str = "scrambler", **parameters: Any) -> dict[str, float]:
     """The threshold and the predicted exponents of a model.
 
     The scrambler's `tau`, `sigma`, `theta`, `tail`, `jump_spread` and `synchrony_slope` rest on
@@ -262,7 +232,7 @@ def exponents(
 
     Parameters
     ----------
-    model, coupling, window, leak
+    model, coupling, window, leak, **parameters
         The model and its parameters, as in `gpusync.simulate`.
 
     Returns
@@ -283,18 +253,12 @@ def exponents(
         - ``synchrony_slope``: the limit of d⟨T⟩/d ln N, where T is the time to full synchrony,
           in the unit of `mean_time`.
     """
-    return solution.named(model, coupling=coupling, window=window, leak=leak).exponents()
+    return solution.named(model, **parameters).exponents()
 
 
+@takes_parameters
 @usual_errstate
-def characteristic_size(
-    p: ArrayLike,
-    *,
-    model: str = "scrambler",
-    coupling: float = 1.0,
-    window: str = "size",
-    leak: float = 0.0,
-) -> Array:
+def characteristic_size(p: ArrayLike, *, model: str = "scrambler", **parameters: Any) -> Array:
     """The characteristic cluster size s_ξ at infinite N.
 
     It is the 1/λ at which Σ c_s (1 − e^(−λs))/λ = 1/2. One call serves every p.
@@ -303,7 +267,7 @@ def characteristic_size(
     ----------
     p : array_like
         Merges / N, from 0 to 1.
-    model, coupling, window, leak
+    model, coupling, window, leak, **parameters
         The model and its parameters, as in `gpusync.simulate`.
 
     Returns
@@ -312,26 +276,20 @@ def characteristic_size(
         s_ξ in oscillators, with the shape of `p`. It is known for the scrambler with the size
         window and a coupling from 10⁻⁶ to 1,000, and is NaN otherwise.
     """
-    known = solution.named(model, coupling=coupling, window=window, leak=leak)
+    known = solution.named(model, **parameters)
     return known.characteristic_size(fractions(p))
 
 
+@takes_parameters
 @usual_errstate
-def effective_sigma(
-    p: ArrayLike,
-    *,
-    model: str = "scrambler",
-    coupling: float = 1.0,
-    window: str = "size",
-    leak: float = 0.0,
-) -> Array:
+def effective_sigma(p: ArrayLike, *, model: str = "scrambler", **parameters: Any) -> Array:
     """The effective exponent −d ln(1 − p) / d ln s_ξ, which tends to σ as p tends to 1.
 
     Parameters
     ----------
     p : array_like
         Merges / N, from 0 to 1.
-    model, coupling, window, leak
+    model, coupling, window, leak, **parameters
         The model and its parameters, as in `gpusync.simulate`.
 
     Returns
@@ -339,19 +297,14 @@ def effective_sigma(
     numpy.ndarray
         The effective σ, with the shape of `p`. It is NaN where `characteristic_size` is.
     """
-    known = solution.named(model, coupling=coupling, window=window, leak=leak)
+    known = solution.named(model, **parameters)
     return known.effective_sigma(fractions(p))
 
 
+@takes_parameters
 @usual_errstate
 def effective_tau(
-    s: ArrayLike,
-    p: ArrayLike = 1.0,
-    *,
-    model: str = "scrambler",
-    coupling: float = 1.0,
-    window: str = "size",
-    leak: float = 0.0,
+    s: ArrayLike, p: ArrayLike = 1.0, *, model: str = "scrambler", **parameters: Any
 ) -> Array:
     """The effective exponent τ near one cluster size, which tends to τ for large sizes at p = 1.
 
@@ -363,7 +316,7 @@ def effective_tau(
         Cluster sizes, 1 or more. They need not be whole numbers.
     p : array_like
         Merges / N, from 0 to 1. It broadcasts with `s`.
-    model, coupling, window, leak
+    model, coupling, window, leak, **parameters
         The model and its parameters, as in `gpusync.simulate`.
 
     Returns
@@ -371,7 +324,7 @@ def effective_tau(
     numpy.ndarray
         The effective τ. It is NaN where `characteristic_size` is.
     """
-    known = solution.named(model, coupling=coupling, window=window, leak=leak)
+    known = solution.named(model, **parameters)
     s, p = sizes(s), fractions(p)
     check_shapes(s=s, p=p)
     return known.size_slope(s, p)[()]

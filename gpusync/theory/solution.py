@@ -119,12 +119,19 @@ def of(model: Model) -> Solution[Any]:
 
 
 def named(model: str, **parameters: Any) -> Solution[Any]:
-    """From a public function's keywords, whose defaults stand for every model."""
+    """The theory of a model with those parameters, and with its own defaults for the rest."""
     kind = Model.named(model)
-    changed = {
+    # Programs may pass the default model's default values to any model, which need not have them.
+    harmless = {
+        name: declared
+        for name, declared in Model.named(models.DEFAULT).parameters().items()
+        if name not in kind.parameters()
+    }
+    given = {
         name: value
         for name, value in parameters.items()
-        if models.PARAMETERS[name].checked(flag_of(name), value) != models.PARAMETERS[name].default
+        if name not in harmless
+        or harmless[name].checked(flag_of(name), value) != harmless[name].default
     }
-    kind.refuse_foreign(changed)
-    return of(kind(**changed))
+    kind.refuse_foreign(given)
+    return of(kind(**given))

@@ -11,7 +11,7 @@ from gpusync.models.scrambler import FINE_STREAM
 
 
 def test_no_two_kernels_share_a_stream():
-    streams = [FINE_STREAM, *(kernel.stream for kernel in models.KERNELS.values())]
+    streams = [FINE_STREAM, *(kernel.stream for kernel in models.METHODS.values())]
     assert len(set(streams)) == len(streams)
     assert all(0 < stream < 256 for stream in streams)
 
@@ -21,7 +21,7 @@ def test_a_bare_description_runs_through_every_command(cli, out, tmp_path, monke
 
     class Bare(Model):
         name = title = "bare"
-        kernels = models.MODELS["additive"].kernels
+        methods = models.MODELS["additive"].methods
 
     job = "--model", "bare", "--n", "50,200", "--replicas", 40, "--p", "0.5,0.8,1", "--seed", 1
     closing = cli("ensemble", *job, "--backend", "cpu", "--out", out)

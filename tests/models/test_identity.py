@@ -25,7 +25,6 @@ def add_an_array(monkeypatch):
 def add_a_parameter(monkeypatch):
     """Its default is not what the runs before it had."""
     declared = Parameter(0.5, "Made up.", implied=0.0)
-    monkeypatch.setitem(models.PARAMETERS, "delay", declared)
     for name, model in list(models.MODELS.items()):
         namespace = {"__annotations__": {"delay": float}, "delay": declared.as_field()}
         later = dataclass(frozen=True)(type(model.__name__, (model,), namespace))

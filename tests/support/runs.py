@@ -16,7 +16,7 @@ COMMAND = [sys.executable, "-m", "gpusync"]
 
 KERNELS = {
     method or model: {"method": method} if method else {"model": model}
-    for model, method in models.KERNELS
+    for model, method in models.METHODS
 }
 CLOCKLESS = [name for name, model in models.MODELS.items() if not model.has_clock]
 BY_P = [kernel for kernel in KERNELS if kernel != "peskin"]

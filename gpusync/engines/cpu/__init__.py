@@ -1,1 +1,1 @@
-"""The CPU back end: numba kernels, one module for each entry of `models.KERNELS`."""
+"""The CPU back end: numba kernels, one module for each entry of `models.METHODS`."""

@@ -23,10 +23,6 @@ _REALS = {"double": np.float64, "single": np.float32}
 _FEWEST_IN_LANES = 4  # with fewer, running them one by one is faster than leaving lanes idle
 _SMALL_N = 2**16  # below this, not by enough to be worth compiling a second kernel
 
-# By the state that a kernel keeps. Lists are allocated for the worst case, but only the part in
-# use takes memory. They peak under N/50 entries, and a tree over one is of the same size.
-_BYTES_AN_OSCILLATOR = {"list": 4 / 50, "tree": 9 / 50, "array": 16, "queue": 12}
-
 
 class CpuEngine:
     backend, lockstep = "cpu", False
@@ -53,14 +49,14 @@ class CpuEngine:
         return None
 
     def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
-        return max(suggested, LANES[settings.precision] if settings.kernel.has_lanes else 1)
+        return max(suggested, LANES[settings.precision] if settings.kernels.cpu.has_lanes else 1)
 
     def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
         return _width_for(settings, n, replicas) == 1
 
     def host_bytes(self, settings: Settings, n: int, replicas: int) -> int:
         abreast = min(replicas, _width_for(settings, n, replicas))
-        return int(abreast * n * _BYTES_AN_OSCILLATOR[settings.kernel.state])
+        return int(abreast * n * settings.kernels.cpu.bytes_an_oscillator)
 
     def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
         return passes.compute(self._one_pass, settings, n, replicas, tick)
@@ -68,11 +64,13 @@ class CpuEngine:
     def _one_pass(
         self, settings: Settings, n: int, replicas: range, tick: Tick, known: records.Records
     ) -> Fetch:
-        kernel = importlib.import_module(f"gpusync.engines.cpu.{settings.kernel.name}")
+        kernel = importlib.import_module(f"gpusync.engines.cpu.{settings.kernels.cpu.name}")
         job = make_job(settings, n, replicas)
         out = make_output(records.zeroed(settings, n, replicas) | known)
         lanes = _width_for(settings, n, len(replicas)), _REALS[settings.precision]
-        state = kernel.make_state(n, *lanes) if settings.kernel.has_lanes else kernel.make_state(n)
+        state = (
+            kernel.make_state(n, *lanes) if settings.kernels.cpu.has_lanes else kernel.make_state(n)
+        )
         cursor = make_cursor()
         budget, reported = min(_FIRST_STEPS, STEPS_PER_CALL), 0
         while cursor["row"] < len(replicas):
@@ -87,4 +85,4 @@ class CpuEngine:
 
 def _width_for(settings: Settings, n: int, replicas: int) -> int:
     is_worth_it = replicas >= _FEWEST_IN_LANES or n < _SMALL_N
-    return LANES[settings.precision] if settings.kernel.has_lanes and is_worth_it else 1
+    return LANES[settings.precision] if settings.kernels.cpu.has_lanes and is_worth_it else 1

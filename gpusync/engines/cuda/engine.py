@@ -34,7 +34,7 @@ class CudaEngine:
 
     def advice(self, settings: Settings) -> str | None:
         ratio = self._gpu.single_over_double
-        if ratio < _POOR_RATIO or settings.precision == "single" or not settings.kernel.has_single:
+        if ratio < _POOR_RATIO or settings.precision == "single" or not settings.kernels.has_single:
             return None
         return (
             f"{self.device} reports that it does arithmetic {ratio} times faster in single "
@@ -134,7 +134,7 @@ class CudaEngine:
         return geometry_of(settings, n, self._kernel(settings).shared_size_bytes)
 
     def _kernel(self, settings: Settings) -> Any:
-        return self._gpu.kernel(settings.kernel.name, settings.precision)
+        return self._gpu.kernel(settings.kernels.cuda[0].name, settings.precision)
 
     def _wave(self, settings: Settings, geometry: Geometry) -> int:
         kernel, block = self._kernel(settings), geometry.full_block

@@ -39,11 +39,11 @@ class Geometry:
 
 
 def geometry_of(settings: Settings, n: int, static_shared_bytes: int) -> Geometry:
-    if settings.kernel.state == "list":
+    if settings.kernels.cuda[0].state == "list":
         return Geometry(1, integers=1 + SMALL_SIZES + list_capacity(n), reals=5)
-    if settings.kernel.state == "tree":
+    if settings.kernels.cuda[0].state == "tree":
         return Geometry(1, integers=2 + 2 * SMALL_SIZES + 2 * list_capacity(n), reals=0)
-    if settings.kernel.state == "queue":
+    if settings.kernels.cuda[0].state == "queue":
         return Geometry(1, integers=5 + n, reals=3 + n)
     threads = min(_WIDEST_BLOCK, WARP * math.ceil(n / (4 * WARP)))
     if 8 * n + static_shared_bytes <= SHARED_LIMIT:

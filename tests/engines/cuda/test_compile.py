@@ -16,7 +16,7 @@ from gpusync.engines.kernel_arguments import SMALL_SIZES
 from gpusync.models import streams
 from gpusync.models.scrambler import FINE_STREAM
 
-NAMES = [kernel.name for kernel in models.KERNELS.values()]
+NAMES = [kernel.name for method in models.METHODS.values() for kernel in method.cuda]
 pytestmark = pytest.mark.usefixtures("compilers")
 
 

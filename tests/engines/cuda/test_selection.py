@@ -106,7 +106,7 @@ def test_a_gpu_too_old_for_nvrtc_13_is_sent_to_cuda12(stand_in, cli, out, monkey
     stand_in.devices = 4
     nvrtc_13 = SimpleNamespace(getVersion=lambda: (13, 0), getSupportedArchs=lambda: (75, 80, 90))
     monkeypatch.setattr(discovery, "_nvrtc", lambda: nvrtc_13)
-    monkeypatch.setattr(models, "KERNELS", {("additive", None): models.KERNELS["additive", None]})
+    monkeypatch.setattr(models, "METHODS", {("additive", None): models.METHODS["additive", None]})
     stand_in.held_by_others = {0, 1, 2}
     for said in cli("ensemble", "--device", 3, "--out", out).stderr, cli("doctor").stdout:
         assert re.search(r"GPU 3 .* is sm_70, and NVRTC 13 .* cuda12 extra", said)
