@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gpusync.analysis import collapses, jumps, power_laws, synchrony
-from gpusync.analysis.fitting import NO_FIT, Problem, Request, UnfittableError, Window, fit
+from gpusync.analysis.fitting import NO_FIT, Fitted, Problem, Request, UnfittableError, Window, fit
 from gpusync.analysis.results import along
 from gpusync.analysis.study import Data, Study, studies_of
 from gpusync.errors import InputError
@@ -74,9 +74,13 @@ def exponents(data: Data, *, corrections: bool = True, by: str | None = None) ->
     names = [name for name in FITS if any(name in _usual(study) for study in studies)]
 
     def of_study(study: Study) -> xr.Dataset:
-        fits = [_fitted(study, name, None, None, corrections) for name in names]
+        fits = [
+            _labelled(fitted(study, name, corrections=corrections).fields, name, study)
+            for name in names
+        ]
         if not fits:
-            return _labelled(_UNFITTED, "", study).expand_dims("exponent").isel(exponent=[])
+            empty = _labelled(_UNFITTED, "", study).expand_dims("exponent").isel(exponent=[])
+            return empty.assign_attrs(notes="\n".join([*study.notes, why_no_exponents(study)]))
         return xr.concat(fits, "exponent")
 
     return along(by, studies, of_study)
@@ -135,7 +139,27 @@ def fit_exponent(
         raise InputError(f"{name} has no snapshot to choose. Pass window=(low, high), not p.")
     if p is not None and not isinstance(p, Real):
         raise InputError(f"p must be one number, not {p!r}.")
-    return along(by, studies, lambda study: _fitted(study, name, _checked(window), p, corrections))
+    window = _checked(window)
+
+    def of_study(study: Study) -> xr.Dataset:
+        one = fitted(study, name, window=window, p=p, corrections=corrections)
+        return _labelled(one.fields, name, study)
+
+    return along(by, studies, of_study)
+
+
+def why_no_exponents(study: Study) -> str:
+    """What to tell a user for whom `exponents` has no row: the reason, and what would give some."""
+    model, possible = study.model, _possible(study)
+    if not possible:
+        return f"No exponent is fitted for the {model.name} model."
+    if model.exponents:
+        text = f"The exponents need snapshots by p, and these are by {study.axis}."
+    else:
+        text = f"The {model.name} model has no theory of its exponents, so none is fitted unasked."
+    if "jump" in possible:
+        text += " Add +jump to --record for the fits of its largest jump."
+    return text
 
 
 def _possible(study: Study) -> list[str]:
@@ -162,9 +186,15 @@ def _usual(study: Study) -> list[str]:
     return [name for name in _possible(study) if study.axis in FITS[name].axes and is_listed(name)]
 
 
-def _fitted(
-    study: Study, name: str, window: Window | None, p: float | None, corrections: bool
-) -> xr.Dataset:
+def fitted(
+    study: Study,
+    name: str,
+    *,
+    window: Window | None = None,
+    p: float | None = None,
+    corrections: bool = True,
+) -> Fitted:
+    """Make one fit of one study. The keywords are those of `fit_exponent`, already checked."""
     array, problem_of, _, other_name = FITS[name]
     predicted = study.theory.exponents()[other_name or name]
     runs = [run for run in study.having(array) if run.sample(array).replicas >= LEAST_TO_FIT]
@@ -177,10 +207,10 @@ def _fitted(
             raise UnfittableError(f"an error needs {LEAST_TO_FIT} replicas. Run more.")
         if runs[-1].tally(array).count < LEAST_TO_FIT:
             raise UnfittableError(f"an error needs {LEAST_TO_FIT} blocks. Use a smaller --pool.")
-        fields = fit(problem_of(study, Request(runs, window, p, corrections)), array, predicted)
+        found = fit(problem_of(study, Request(runs, window, p, corrections)), array, predicted)
     except UnfittableError as reason:
-        fields = {"rule": f"No fit: {reason}"}
-    return _labelled(_UNFITTED | fields | {"theory": predicted}, name, study)
+        found = Fitted({"rule": f"No fit: {reason}"})
+    return found._replace(fields=_UNFITTED | found.fields | {"theory": predicted})
 
 
 def _labelled(fields: dict[str, Any], name: str, study: Study) -> xr.Dataset:

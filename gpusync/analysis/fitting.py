@@ -75,6 +75,14 @@ class Problem:
     cautions: tuple[str, ...] = ()  # that hold whatever the data are
 
 
+class Fitted(NamedTuple):
+    """A finished fit: what `fit_exponent` reports of it, and its curve for a figure to draw."""
+
+    fields: dict[str, Any]
+    position: Array = np.empty(0)  # the window's variable at each point that was fitted
+    curve: Array = np.empty(0)  # the left side of the equation there, correction terms included
+
+
 def within(values: Array, window: Window) -> Mask:
     """An end point that NumPy has left a rounding error off is inside."""
     low, high = window
@@ -143,7 +151,7 @@ def linear_solver(columns: Array) -> Solver:
 
 
 @one_thread()
-def fit(problem: Problem, array: str, predicted: float) -> dict[str, Any]:
+def fit(problem: Problem, array: str, predicted: float) -> Fitted:
     use = problem.inside & (problem.noise > 0) & np.isfinite(problem.logs.rows).all(axis=0)
     try:
         estimate, residuals, parameters = _estimate(problem, use)
@@ -168,7 +176,7 @@ def fit(problem: Problem, array: str, predicted: float) -> dict[str, Any]:
         POOR_FIT: quality > WORST_QUALITY,
         **dict.fromkeys(problem.cautions, True),
     }
-    return {
+    fields = {
         "value": float(estimate.value),
         "error": error,
         "drift": drift,
@@ -184,6 +192,7 @@ def fit(problem: Problem, array: str, predicted: float) -> dict[str, Any]:
         "rule": problem.rule,
         "caution": " ".join(name for name, raised in flags.items() if raised),
     }
+    return Fitted(fields, problem.position[use], problem.logs.value[use] - residuals)
 
 
 def _estimate(problem: Problem, use: Mask) -> tuple[Resampled, Array, int]:
