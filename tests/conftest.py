@@ -2,6 +2,7 @@ import math
 import os
 import shutil
 import tempfile
+from collections import Counter
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,7 +14,6 @@ from hypothesis import HealthCheck, settings
 from gpusync.cli import run_command
 from gpusync.engines.cuda import discovery, engine
 from gpusync.errors import BackendError
-from gpusync.store import layout
 
 pytest.register_assert_rewrite("support")
 
@@ -36,12 +36,31 @@ def pytest_addoption(parser):
     parser.addoption("--stand-in", action="store_true", help="Use the stand-in beside a real GPU.")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "gpu: needs a real GPU, and is what .ci/gpu runs")
+    config.addinivalue_line("markers", "stand_in: the twin of such a test, on the stand-in")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Give each reason for skipping once, so that it cannot bury a failure."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    for reason, count in reasons.most_common():
+        terminalreporter.write_line(f"{count} skipped: {reason}")
+
+
 _STAND_IN = pytest.StashKey()
 
 
 def pytest_sessionstart(session):
     """CuPy is wired once, before any test imports it: to a real GPU, or else to the stand-in."""
-    config = session.config
+    # From 12.9 on, NVRTC caches through the driver, and a hit lacks the report that tests read.
+    os.environ["CUDA_CACHE_DISABLE"] = "1"
+    _wire_stand_in(session.config)
+    discovery.import_cupy_before_zarr()
+
+
+def _wire_stand_in(config):
     if not (shutil.which("g++") and find_spec("cupy_backends")):
         return
     if toolchain.has_gpu() and not config.getoption("--stand-in"):
@@ -64,8 +83,8 @@ def no_waiting_for_the_disk(monkeypatch):
 def small_chunks(monkeypatch):
     """So that a few replicas span several chunks of data and of `done`, and threads share one."""
     monkeypatch.setattr("gpusync.running.plan.Crew._least_share", lambda *arguments: 1)
-    monkeypatch.setattr(layout, "MAX_CHUNK", 8)
-    monkeypatch.setattr(layout, "DONE_CHUNK", 16)
+    monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", 8)
+    monkeypatch.setattr("gpusync.store.layout.DONE_CHUNK", 16)
 
 
 @pytest.fixture
@@ -91,9 +110,15 @@ def skip_unless_required(request, switch, reason):
         (pytest.fail if request.config.getoption(switch) else pytest.skip)(reason)
 
 
+def _no_cupy():
+    if find_spec("cupy_backends") is None:
+        return "The CUDA tests need CuPy, which comes with the cuda12 or cuda13 extra."
+    return None
+
+
 @pytest.fixture
 def compilers(request):
-    skip_unless_required(request, "--require-toolchain", toolchain.what_is_missing())
+    skip_unless_required(request, "--require-toolchain", _no_cupy() or toolchain.what_is_missing())
 
 
 @pytest.fixture
@@ -112,12 +137,22 @@ def stand_in(compilers, request, monkeypatch):
     device.reset(devices=0)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if where := getattr(item, "callspec", None) and item.callspec.params.get("cuda"):
+            item.add_marker(where.replace("-", "_"))
+
+
 @pytest.fixture(params=["stand-in", "gpu"])
 def cuda(request):
     """Runs a test on the stand-in, and again on a real GPU."""
     if request.param == "stand-in":
         request.getfixturevalue("stand_in")
         return
+    skip_unless_required(request, "--require-gpu", _no_cupy())
+    if request.config.getoption("--stand-in"):
+        skip_unless_required(request, "--require-gpu", "--stand-in hides any real GPU.")
     try:
         discovery.device_count()
     except BackendError as error:

@@ -111,6 +111,8 @@ def main() -> None:
     for name in "SIGINT", "SIGTERM", "SIGBREAK":  # the last is Ctrl-Break, on Windows
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), _on_signal)
+    # The commands draw with no back end. A notebook's, which they inherit, may not exist here.
+    os.environ.pop("MPLBACKEND", None)
     arguments = sys.argv[1:]
     status = run_command(_with_wildcards_expanded(arguments) if os.name == "nt" else arguments)
     if status and threading.active_count() > 1:

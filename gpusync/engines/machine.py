@@ -1,4 +1,4 @@
-"""What this process may use."""
+"""The CPUs, memory and disk space that this process may use."""
 
 import contextlib
 import math
@@ -15,12 +15,12 @@ _MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def kind() -> str:
-    """Such as "Linux x86_64"."""
+    """The system and the architecture, such as "Linux x86_64"."""
     return f"{platform.system()} {platform.machine()}"
 
 
 def allowed_cpus() -> int:
-    """The least that the affinity mask, a control group, SLURM and NUMBA_NUM_THREADS allow."""
+    """The fewest CPUs that the affinity mask, a control group, SLURM or NUMBA_NUM_THREADS allow."""
     masked = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # SLURM sets the first only where the job names it.
     slurm = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
@@ -34,14 +34,14 @@ def allowed_cpus() -> int:
 
 
 def free_memory() -> int:
-    """The machine's, or less under the limit of a container or a batch scheduler."""
+    """The machine's free bytes, or fewer under the limit of a container or a batch scheduler."""
     limits = _cgroup_numbers("memory", ["memory.max"], ["memory.limit_in_bytes"])
     left = (limit - _memory_in_use(group) for group, (limit,) in limits)
     return min([psutil.virtual_memory().available, *left])
 
 
 def _memory_in_use(group: Path) -> int:
-    """By all the control group's processes, less the cache of files, which gives way."""
+    """The bytes that a control group's processes use, less cached files, which give way."""
     for name, prefix in ("memory.current", ""), ("memory.usage_in_bytes", "total_"):
         with contextlib.suppress(OSError, ValueError):
             used = int((group / name).read_text())
@@ -64,11 +64,19 @@ def _cgroup_numbers(
         _, controllers, group = line.split(":", 2)
         if controllers and controller not in controllers.split(","):
             continue
+        mount = _mount_of(controllers)
         for folder in Path(group.lstrip("/")), *Path(group.lstrip("/")).parents:
-            files = [_CGROUPS / controllers / folder / n for n in (in_v1 if controllers else in_v2)]
+            files = [mount / folder / name for name in (in_v1 if controllers else in_v2)]
             try:
                 numbers = [int(word) for file in files for word in file.read_text().split()]
             except (OSError, ValueError):  # no such file, or "max"
                 continue
             if min(numbers, default=0) > 0:
                 yield files[0].parent, numbers
+
+
+def _mount_of(controllers: str) -> Path:
+    """The folder of those controllers. The kernel may list "cpuacct,cpu" for "cpu,cpuacct"."""
+    names = controllers.split(",")
+    folders = (_CGROUPS / spelling for spelling in (controllers, ",".join(sorted(names)), *names))
+    return next((folder for folder in folders if folder.is_dir()), _CGROUPS / controllers)

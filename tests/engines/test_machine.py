@@ -48,6 +48,14 @@ def test_a_control_groups_cpu_quota(node, files, cpus):
     assert machine.allowed_cpus() == cpus
 
 
+@pytest.mark.parametrize("listed", ["cpu,cpuacct", "cpuacct,cpu"])
+@pytest.mark.parametrize("folder", ["cpu,cpuacct", "cpu"])
+def test_the_quota_is_found_in_whatever_order_the_controllers_are_listed(node, listed, folder):
+    node({"membership": f"3:{listed}:/job"})
+    node({f"{folder}/job/cpu.cfs_quota_us": "200000", f"{folder}/job/cpu.cfs_period_us": "100000"})
+    assert machine.allowed_cpus() == 2
+
+
 def test_a_control_groups_memory_limit(node):
     node({"membership": "0::/job/step"})
     node({"job/memory.max": "3000000000", "job/step/memory.max": "max"})
