@@ -14,7 +14,7 @@ class BackendError(InputError):
 
 
 class GpusyncWarning(RuntimeWarning):
-    """Ours, as against a library's. The command line always shows it."""
+    """A warning from gpusync, as against one from a library. The command line always shows it."""
 
 
 class StoreError(GpusyncError):

@@ -8,6 +8,7 @@ import pytest
 
 import gpusync
 from gpusync import models
+from gpusync.models.axes import Axis
 
 PACKAGE = Path(gpusync.__file__).parent
 FACE = {"__init__", "__main__", "_version", "errors", "durable", "api"}
@@ -56,9 +57,33 @@ def test_two_files_share_a_name_only_as_twins():
     assert {stem for stem, count in stems.items() if count > 1} <= twins
 
 
-@pytest.mark.parametrize("part", SIMULATING[1:] + ANALYSING[1:-1])
-def test_nothing_branches_on_the_name_of_a_model(part):
+def compared_in(part):
+    """What stands beside ==, != or `in`, and what `match` tests for."""
     for node in nodes_of(part):
         if isinstance(node, ast.Compare):
-            compared = {leaf.value for leaf in ast.walk(node) if isinstance(leaf, ast.Constant)}
-            assert not compared & {*models.MODELS, "lazy"}
+            yield [leaf for side in (node.left, *node.comparators) for leaf in leaves_of(side)]
+        elif isinstance(node, ast.MatchValue):
+            yield [node.value]
+
+
+def leaves_of(node):
+    is_collection = isinstance(node, ast.Tuple | ast.List | ast.Set)
+    return node.elts if is_collection else [node]
+
+
+@pytest.mark.parametrize("part", SIMULATING[1:] + ANALYSING[1:-1])
+def test_nothing_branches_on_the_name_of_a_model(part):
+    spellings = {"'lazy'", "models.DEFAULT", "DEFAULT"}
+    for name, model in models.MODELS.items():
+        spellings |= {repr(name), repr(model.title), model.__name__, f"{model.__name__}.name"}
+    for sides in compared_in(part):
+        assert not spellings.intersection(map(ast.unparse, sides)), list(map(ast.unparse, sides))
+
+
+@pytest.mark.parametrize("part", dict.fromkeys(SIMULATING + ANALYSING))
+def test_no_axis_is_compared_with_text(part):
+    """An Axis equals no string, so such a comparison would be false in silence."""
+    dimensions = {repr(axis.dimension) for axis in Axis}
+    for sides in compared_in(part):
+        texts = list(map(ast.unparse, sides))
+        assert not (dimensions & {*texts} and any("axis" in text for text in texts)), texts

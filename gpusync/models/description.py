@@ -1,4 +1,4 @@
-"""What a model says about itself. An instance is a model with its parameters set and checked."""
+"""The contract of a model. A class describes one, and an instance has its parameters set."""
 
 import math
 from collections.abc import Callable, Collection, Iterable
@@ -67,6 +67,8 @@ class Model:
     theory: ClassVar[str | None] = None  # the name of its module in gpusync/theory
     # The NumPy type of each value that `constants` returns. A star marks an array: "float64*".
     constant_types: ClassVar[dict[str, str]] = {}
+    # Values of the parameters that take the kernels' other paths. A GPU's self-check runs each.
+    variants: ClassVar[tuple[dict[str, Any], ...]] = ()
 
     @property
     def threshold(self) -> float:

@@ -26,6 +26,7 @@ class Oscillators(Model):
     """The base of the scrambler and of Peskin's model."""
 
     has_clock = True
+    variants = ({"coupling": 2.5, "window": "fixed", "leak": 0.3}, {"coupling": 0.5, "leak": -2.0})
     constant_types = {
         "window_unit": "float64",  # the window of a single oscillator
         "window_size_cap": "int32",  # the window follows the firer's size up to this: 1 or N

@@ -1,1 +1,1 @@
-"""What was asked, and whether it is valid. The command line and the API both come here."""
+"""Reading and checking a request, in the same way for the command line and for Python."""

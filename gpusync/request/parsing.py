@@ -21,7 +21,7 @@ _WIDEST_EXPONENT = 400  # past every float; stops "1e999999999" from being expan
 
 
 def parse_integer(value: object, flag: str, low: int, high: int) -> int:
-    """A whole number in [low, high], also when written as 2e3, 2k, 2^11 or 128_000."""
+    """Read a whole number in [low, high], also when written as 2e3, 2k, 2^11 or 128_000."""
     number = _exact(value, flag)
     if abs(number - round(number)) <= min(abs(number) / 10**13, Fraction(1, 1000)):
         number = Fraction(round(number))  # as np.geomspace gives it
@@ -33,7 +33,7 @@ def parse_integer(value: object, flag: str, low: int, high: int) -> int:
 
 
 def parse_float(value: object, flag: str) -> float:
-    """A finite real number."""
+    """Read a finite real number."""
     try:
         return float(_exact(value, flag))
     except OverflowError:
@@ -45,12 +45,12 @@ def parse_choice(value: object, flag: str, choices: Sequence[str]) -> str:
 
 
 def parse_words(values: object, flag: str) -> list[str]:
-    """From a sequence or comma-separated text."""
+    """Read a list of words, from a sequence or from comma-separated text."""
     return [str(item) for item in _items(values, flag)]
 
 
 def parse_integers(values: object, flag: str, low: int, high: int) -> tuple[int, ...]:
-    """Distinct whole numbers, ascending, from one value, a sequence or comma-separated text."""
+    """Read distinct whole numbers, ascending, from one value, a sequence or a list as text."""
     items = _items(values, flag)
     for item in items:
         if isinstance(item, str) and re.fullmatch(r"0\d\d", item):
@@ -74,16 +74,12 @@ def parse_integers(values: object, flag: str, low: int, high: int) -> tuple[int,
 def parse_grid(
     values: object, flag: str = "--p", high: float = 1, low: float = 0
 ) -> tuple[float, ...]:
-    """Distinct values, ascending, from numbers and start:stop:step ranges (stop included)."""
+    """Read a grid, ascending, from numbers and from start:stop:step ranges (stop included)."""
     grid: set[float] = set()
     for item in _items(values, flag):
         is_range = isinstance(item, str) and ":" in item
-        grid.update(
-            map(
-                float,
-                _expanded(item, flag, low, high) if is_range else [_point(item, flag, low, high)],
-            )
-        )
+        points = _expanded(item, flag, low, high) if is_range else [_point(item, flag, low, high)]
+        grid.update(map(float, points))
         if len(grid) > MAX_GRID_POINTS:
             raise InputError(
                 f"{flag} has more than {MAX_GRID_POINTS:,} values. Use a coarser grid."
@@ -110,8 +106,9 @@ def _point(value: object, flag: str, low: float, high: float) -> Fraction:
     number = _exact(value, flag)
     split_decimal = isinstance(value, str) and re.fullmatch(r"-?0\d+", value)
     if split_decimal or not low - ROUNDING <= number <= high + ROUNDING:
-        may_be_split = isinstance(value, str) and value.isdecimal()
-        mend = " Write decimals with a point (0.5): a comma separates values." * may_be_split
+        mend = ""
+        if isinstance(value, str) and value.isdecimal():
+            mend = " Write decimals with a point (0.5): a comma separates values."
         raise InputError(f"{flag} must lie from {low:g} to {high:g}, not {_shown(value)}.{mend}")
     return number
 
@@ -156,7 +153,7 @@ def _exact(value: Any, flag: str) -> Fraction:
 
 
 def _shown(value: object) -> str:
-    """Numbers bare and other text quoted, so that "2.5" and 2.5 give one message."""
+    """Show a value in a message. Only text that is no number is quoted, so "2.5" reads as 2.5."""
     text = f"{Decimal(value):.3e}" if isinstance(value, int) and abs(value) > 1e30 else str(value)
     return (
         text if re.fullmatch(r"[-+]?[\d_.]+([eE][-+]?\d+|[kKM])?|nan|-?inf", text) else repr(text)

@@ -79,11 +79,11 @@ class Settings:
         return math.ceil(self.reach(n).merges)
 
     def identity(self) -> dict[str, Any]:
-        """What all replicas of one store share, as JSON values for `stored_settings`."""
+        """The settings that all replicas of one store share, as the store writes them in JSON."""
         return identity.without_implied(self._shared())
 
     def keywords(self) -> dict[str, Any]:
-        """The identity, and any implied value that `make_settings` would not pick by itself."""
+        """The keywords that make these settings again, but for the sizes and the replicas."""
         default_record = list(_parse_record(None, self.model, self.axis))
         defaults = {"record": default_record, **type(self.model)().values}
         shared = self._shared()
@@ -120,7 +120,7 @@ class Settings:
         )
 
     def dataset_attributes(self, n: int) -> dict[str, Any]:
-        """The identity without its lists and its flag, which NetCDF attributes could not hold."""
+        """A Dataset's attrs: N and the identity, less the lists and flag that NetCDF cannot hold."""
         shared = self.identity().items()
         return {"n": n} | {name: one for name, one in shared if not isinstance(one, list | bool)}
 
@@ -131,6 +131,7 @@ def stored_settings(stored: Identity, *, n: object, replicas: object) -> Setting
 
 
 def refuse_beside_resume(given: Sequence[str]) -> None:
+    """Refuse the settings that were given beside --resume, if there are any."""
     if given:
         raise InputError(
             f"--resume takes the settings from the store, so it cannot go with "
