@@ -120,7 +120,7 @@ class Settings:
         )
 
     def dataset_attributes(self, n: int) -> dict[str, Any]:
-        """A Dataset's attrs: N and the identity, less the lists and flag that NetCDF cannot hold."""
+        """A Dataset's attrs: N and the identity, less the values that NetCDF cannot hold."""
         shared = self.identity().items()
         return {"n": n} | {name: one for name, one in shared if not isinstance(one, list | bool)}
 

@@ -86,14 +86,14 @@ def test_a_models_own_keywords_reach_a_run(drippy, out):
     ensemble = run(out, model="drippy", tilt="0.125", n=20, replicas=3, seed=1, p=0.5)
     assert (ensemble.settings["leak"], ensemble.settings["tilt"]) == (0.5, 0.125)
     assert gpusync.simulate(20, replicas=3, **ensemble.settings).attrs["tilt"] == 0.125
-    with pytest.raises(gpusync.InputError, match="no --tilt. Drop that, or use --model drippy"):
+    with pytest.raises(gpusync.InputError, match=r"no --tilt\. Drop that, or use --model drippy"):
         gpusync.simulate(20, replicas=3, tilt=0.125)
 
 
 @pytest.mark.parametrize("model", list(models.MODELS))
 def test_the_settings_of_a_store_simulate_it_again(model, out):
     variant = next(iter(models.MODELS[model].variants), {})
-    ensemble = run(out, model=model, n=20, replicas=3, seed=1, **variant)
+    ensemble = run(out, model=model, n=20, replicas=3, seed=1, p=None, **variant)
     again = gpusync.simulate(20, replicas=3, backend="cpu", **ensemble.settings)
     assert_same_bits(again, ensemble[20])
 
