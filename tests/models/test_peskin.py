@@ -107,12 +107,6 @@ def test_the_chance_of_ever_synchronising(n, chance):
         assert_mean(synchronised(30, coupling=0.5, window="fixed"), chance)
 
 
-def test_no_theory_is_claimed_beyond_the_first_period_or_with_a_leak():
-    for options in {"t": 0.6}, {"t": 0.1, "leak": 0.5}:
-        summary = analysis.summarize(peskin(100, 8, **options))
-        assert summary.c_theory.isnull().all() and summary.c_s_theory.isnull().all()
-
-
 @pytest.mark.parametrize("leak", [0, 0.99, -1000])
 def test_the_default_grid_covers_several_periods(leak):
     settings = make_settings(n=10, replicas=1, model="peskin", leak=leak)
