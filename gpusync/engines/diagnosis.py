@@ -41,7 +41,7 @@ def _cpu() -> Finding:
     try:
         engine = CpuEngine()
         with discovery.failures_explained(engine.device):
-            self_check.against_known_answer(engine)
+            self_check.require_known_bits(engine, make_settings(n=2, replicas=1))
     except BackendError as error:
         return Finding(f"cpu: does not work: {error}")
     where = f"{engine.device}, {machine.allowed_cpus()} allowed"

@@ -96,7 +96,7 @@ def test_an_unknown_device_is_named(stand_in, out):
 
 def test_doctor_fails_when_nothing_works(monkeypatch, cli):
     monkeypatch.setitem(sys.modules, "cupy", None)
-    monkeypatch.setattr("gpusync.engines.self_check._KNOWN_DIGEST", "other")
+    monkeypatch.setattr("gpusync.engines.self_check.digest", lambda records: "other")
     result = cli("doctor")
     assert result.status == 1
     assert "cpu: does not work" in result.stdout
