@@ -1,31 +1,29 @@
 """Exponents from data collapses: σ from c_s at several p, and θ from m at several N."""
 
-from itertools import product
-
 import numpy as np
-from numpy.polynomial import chebyshev
 
-from gpusync.analysis.cautions import few_carry, large_enough
+from gpusync.analysis.cautions import few_carry
 from gpusync.analysis.fitting import (
     GIVEN,
+    USUAL_FACTOR,
     Mask,
     Problem,
     Request,
     Solver,
-    UnfittableError,
     corrected,
     log_or_nan,
     mean_noise,
     require_several,
     within,
 )
-from gpusync.analysis.power_laws import SMALLEST_SIZE, theory_size
+from gpusync.analysis.power_laws import SMALLEST_SIZE, is_solved, theory_size
+from gpusync.analysis.regimes import forming_depth, regime
+from gpusync.analysis.rescaling import Collapse, Rescaled
 from gpusync.analysis.statistics import Array, join_independent
 from gpusync.analysis.study import THEORY_SIZE, Study
 from gpusync.theory.validity import MARGIN
 
-_STEP = 1e-3
-_FARTHEST = 0.3
+FARTHEST = 0.3  # the largest d = |1 − p/p_c| that a collapse uses by default
 # Corrections to both axes: the name, the power of 1 − p/p_c, and the snapshots it needs.
 _DRIFTS = (("p", 1, 4), ("p²", 2, 8))
 _LEAST_CLUSTERS = 100
@@ -33,19 +31,19 @@ _GIANT_WINDOW = (0.05, 0.8)
 
 
 def sigma(study: Study, request: Request) -> Problem:
-    """s² c_s = g(s·d^(1/σ)), with d = 1 − p/p_c.
+    """The fit of s² c_s = g(s·d^(1/σ)), with d = 1 − p/p_c.
 
     This is the paper's form with τ + σ = 2, which conserved mass demands when τ < 2.
     A giant that grows continuously has τ > 2, so there a fitted power of d multiplies g.
     """
     run, window = request.runs[-1], request.window
-    distance = 1 - run.exact_p / study.model.threshold
-    large = large_enough(run)
+    distance = 1 - run.exact_p / request.threshold
+    large, _, _, rarity = regime(study, run, 1)
     if window:
         snapshots, rule = within(run.grid, window), GIVEN
     else:
-        snapshots = large & within(run.grid, ((1 - _FARTHEST) * study.model.threshold, 1))
-        rule = f"p ≥ {1 - _FARTHEST:g} p_c where N is large enough"
+        snapshots = large & within(run.grid, ((1 - FARTHEST) * request.threshold, 1))
+        rule = f"p ≥ {1 - FARTHEST:g} p_c where N is large enough"
     sizes = (run.s_min >= SMALLEST_SIZE) & (run.s_max <= min(THEORY_SIZE, run.n / MARGIN))
     filled = run.tally("counts").mean * run.sample("counts").replicas >= _LEAST_CLUSTERS
     filled &= ~few_carry(run.tally("counts"))
@@ -55,7 +53,7 @@ def sigma(study: Study, request: Request) -> Problem:
     drifts = {name: d**power for name, power, least in _DRIFTS if count >= least}
     small = {"1/s": 1 / s} if request.corrections else {}
     free_amplitude = [np.log(d)] if study.model.grows_continuously else []
-    inverse = _collapse_solver(
+    inverse = _shifting_solver(
         base=np.log(s),
         shifts=np.array([np.log(d), *drifts.values()]),
         offsets=[*free_amplitude, *drifts.values(), *small.values()],
@@ -69,6 +67,11 @@ def sigma(study: Study, request: Request) -> Problem:
 
     scale = s**2 / run.widths[column] / run.n
     exact = study.density_theory(run, theory_size(run.s_max[column]))[row, column]
+    exact = log_or_nan(s**2 * exact)
+    # Finite N depletes the sizes beyond the one that carries the second moment.
+    neglected = [USUAL_FACTOR * rarity[row], USUAL_FACTOR * s / run.n]
+    if not is_solved(study, "sigma", exact):
+        neglected += [d ** (len(drifts) + 1), s ** -(len(small) + 1)]
     return Problem(
         runs=[run],
         logs=run.sample("counts")
@@ -76,7 +79,7 @@ def sigma(study: Study, request: Request) -> Problem:
         .apply(lambda rows: rows * scale)
         .log(),
         noise=mean_noise(run.tally("counts"))[row, column],
-        exact=log_or_nan(s**2 * exact),
+        exact=exact,
         sparse=few_carry(run.tally("counts"))[row, column],
         large=large[row],
         variable="p",
@@ -90,11 +93,12 @@ def sigma(study: Study, request: Request) -> Problem:
         ),
         where=f"N = {run.n}",
         solve=solve,
+        neglected=neglected,
     )
 
 
 def theta(study: Study, request: Request) -> Problem:
-    """m = F(d·N^θ), where d is the fraction of merges still to come."""
+    """The fit of m = F(d·N^θ), where d is the fraction of merges still to come."""
     runs, window = request.runs, request.window
     require_several(runs)
     n = np.concatenate([np.full(run.grid.size, float(run.n)) for run in runs])
@@ -110,74 +114,41 @@ def theta(study: Study, request: Request) -> Problem:
         runs=runs,
         logs=logs.log(),
         noise=np.concatenate([mean_noise(run.tally("largest")) for run in runs]),
-        exact=np.full(n.size, np.nan),
+        # No exact m is known, but the exact s_ξ says how far apart the curves lie.
+        exact=-log_or_nan(d) - forming_depth(study, n),
         sparse=np.concatenate([few_carry(run.tally("largest")) for run in runs]),
         large=np.ones(n.size, dtype=bool),
         variable="m",
         position=m,
-        inside=distinct & (left > 0) & (d <= _FARTHEST) & within(m, (low, high)),
+        inside=distinct & (left > 0) & (d <= FARTHEST) & within(m, (low, high)),
         across=n,
         rule=corrected(
-            f"{GIVEN if window else f'{low:g} ≤ m ≤ {high:g}'}, at p ≥ {1 - _FARTHEST:g}", shifts
+            f"{GIVEN if window else f'{low:g} ≤ m ≤ {high:g}'}, at p ≥ {1 - FARTHEST:g}", shifts
         ),
         where="N = " + ", ".join(str(run.n) for run in runs),
-        solve=_collapse_solver(
+        solve=_shifting_solver(
             base=log_or_nan(d),
             shifts=np.array([np.log(n), *shifts.values()]),
             offsets=[],
             degree=4,
             search=(0.0, 1.5),
         ),
+        neglected=[d / 2],
     )
 
 
-def _collapse_solver(
+def _shifting_solver(
     base: Array, shifts: Array, offsets: list[Array], degree: int, search: tuple[float, float]
 ) -> Solver:
-    """Fit y = polynomial(base + a·shifts) + b·offsets. The exponent is a[0], sought in ``search``.
+    """A solver of y = P(base + a·shifts) + b·offsets for a[0], which it seeks in ``search``.
 
     The search starts from a scan of that whole range, so no predicted value enters.
     """
-    from scipy.optimize import least_squares
-
-    def solve(use: Mask, rows: Array, errors: Array) -> tuple[Array, Array, int]:
-        moves = shifts[:, use]
-        extra = [offset[use] for offset in offsets]
-        parameters = degree + 1 + len(moves) + len(extra)
-        if use.sum() < parameters + 2:
-            raise UnfittableError
-        if np.linalg.matrix_rank(np.vstack([moves, np.ones(use.sum())])) <= len(moves):
-            raise UnfittableError
-
-        def residuals(a: Array, data: Array = rows[:1]) -> Array:
-            x = base[use] + a @ moves
-            x = (2 * x - x.max() - x.min()) / (np.ptp(x) or 1.0)
-            design = np.column_stack([chebyshev.chebvander(x, degree), *extra]) / errors[:, None]
-            scaled = (data / errors).T
-            return (scaled - design @ np.linalg.lstsq(design, scaled)[0]).T
-
-        axes = np.eye(len(moves))
-        scan = np.linspace(*search, 16)[:, None] * axes[0]
-        start = min(scan, key=lambda a: np.sum(residuals(a) ** 2))
-        best = least_squares(lambda a: residuals(a)[0], start, xtol=1e-10, ftol=1e-12).x
-        if not search[0] < best[0] < search[1]:
-            raise UnfittableError
-
-        # Each resample lies so near that one Newton step on its own χ² reaches its minimum.
-        def chi2(step: Array, data: Array = rows[:1]) -> Array:
-            return np.sum(residuals(best + _STEP * step, data) ** 2, axis=1)
-
-        gradient = np.array([chi2(axis, rows) - chi2(-axis, rows) for axis in axes]) / (2 * _STEP)
-        hessian = np.reshape(
-            [
-                (chi2(i + j) - chi2(i - j) - chi2(j - i) + chi2(-i - j))[0] / (2 * _STEP) ** 2
-                for i, j in product(axes, axes)
-            ],
-            axes.shape,
-        )
-        if np.linalg.eigvalsh(hessian)[0] <= 0:
-            raise UnfittableError
-        steps = np.linalg.solve(hessian, gradient[:, :1] - gradient)
-        return best[0] + steps[0], residuals(best)[0] * errors, parameters
-
-    return solve
+    return Collapse(
+        rescale=lambda a: Rescaled(base + a @ shifts),
+        starts=np.linspace(*search, 16)[:, None] * np.eye(len(shifts))[0],
+        is_sensible=lambda a: search[0] < a[0] < search[1],
+        varied=shifts,
+        degree=degree,
+        offsets=offsets,
+    ).solver(0)

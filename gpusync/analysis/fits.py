@@ -207,7 +207,11 @@ def fitted(
             raise UnfittableError(f"an error needs {LEAST_TO_FIT} replicas. Run more.")
         if runs[-1].tally(array).count < LEAST_TO_FIT:
             raise UnfittableError(f"an error needs {LEAST_TO_FIT} blocks. Use a smaller --pool.")
-        found = fit(problem_of(study, Request(runs, window, p, corrections)), array, predicted)
+        found = fit(
+            problem_of(study, Request(runs, window, p, corrections, study.model.threshold)),
+            array,
+            predicted,
+        )
     except UnfittableError as reason:
         found = Fitted({"rule": f"No fit: {reason}"})
     return found._replace(fields=_UNFITTED | found.fields | {"theory": predicted})

@@ -10,6 +10,7 @@ import xarray as xr
 from gpusync.analysis import power_laws
 from gpusync.analysis.cautions import few_carry, label
 from gpusync.analysis.fitting import (
+    USUAL_FACTOR,
     Mask,
     Point,
     Problem,
@@ -18,11 +19,13 @@ from gpusync.analysis.fitting import (
     UnfittableError,
     corrected,
     linear_solver,
+    log_or_nan,
     mean_noise,
     over_n,
     relative,
     within,
 )
+from gpusync.analysis.regimes import forming_depth
 from gpusync.analysis.results import Estimate, by_size, variables_of
 from gpusync.analysis.runs import Run
 from gpusync.analysis.statistics import Array, Resampled, Tally, join_independent
@@ -38,9 +41,13 @@ MEANINGS = {
 }
 
 _WHERE = "the largest jump"
+# The multiple of std(p) · ln std(p) that the fit of p_c allows for. The term is what is left when
+# the shift of the jump from p_c falls with another power of N than its spread does.
+_OTHER_POWER = 0.05
 
 
 def jumping(study: Study) -> list[Run]:
+    """The runs that hold both the size of the largest jump and its place."""
     return [run for run in study.having("jump") if "jump_merges" in run.arrays]
 
 
@@ -91,6 +98,17 @@ def _log_distance(run: Run) -> Tally:
     return run.sample("jump_merges").tally_of(lambda merges: np.log((run.n - 1 - merges) / run.n))
 
 
+def _relative_width(runs: list[Run]) -> Array:
+    """At each N, std(p)/⟨p⟩ of the jump, which is the small parameter of the fits at the jump."""
+    widths = np.full(len(runs), np.nan)
+    for place, run in enumerate(runs):
+        if "jump_merges" in run.arrays:
+            merges = run.tally("jump_merges")
+            widths[place] = merges.std / (merges.mean + 1)
+    # Where the data do not say, take the random graph's, which is about the widest of the models.
+    return np.where(np.isnan(widths), [run.n ** (-1 / 3) for run in runs], widths)
+
+
 def _std_of_p(run: Run) -> Resampled:
     return run.sample("jump_merges").resampled_std.apply(lambda rows: rows / run.n)
 
@@ -99,16 +117,32 @@ def _mean_of_p(run: Run) -> Resampled:
     return run.sample("jump_merges").resampled_mean.apply(lambda rows: (rows + 1) / run.n)
 
 
+def _over_n(
+    runs: list[Run],
+    points: list[Point],
+    request: Request,
+    *,
+    order: int = 1,
+    factor: float = USUAL_FACTOR,
+) -> Problem:
+    """A line against ln N that neglects the term of that order in the transition's width."""
+    problem = over_n(runs, points, request.window, _WHERE)
+    return replace(problem, neglected=[factor * _relative_width(runs) ** order])
+
+
 def _against_measured(
     measured: list[Resampled], columns_of: Callable[[Array], list[Array]]
 ) -> Solver:
-    """For a fit with a column that is measured too. Each resample is fitted against its own."""
+    """A linear solver for an equation whose right side holds a measured quantity too.
+
+    Each resample is fitted against its own measurement, so the error covers the noise in both.
+    """
     own = join_independent([one[None] for one in measured]).rows
 
     def solve(use: Mask, rows: Array, errors: Array) -> tuple[Array, Array, int]:
         fits = [
             linear_solver(np.array(columns_of(x)))(use, y[None], errors)
-            for x, y in zip(own, rows, strict=True)
+            for x, y in zip(own[: len(rows)], rows, strict=True)
         ]
         return np.concatenate([values for values, _, _ in fits]), *fits[0][1:]
 
@@ -116,12 +150,14 @@ def _against_measured(
 
 
 def size(study: Study, request: Request) -> Problem:
-    """⟨jump⟩ ∝ N^x."""
+    """The fit of ⟨jump⟩ ∝ N^x."""
     tallies = [run.tally("jump") for run in request.runs]
     points = [Point(one.resampled_mean.log(), mean_noise(one), few_carry(one)) for one in tallies]
-    problem = over_n(request.runs, points, request.window, _WHERE)
-    if not (request.corrections and study.model.threshold == 1 and problem.inside.sum() >= 3):
+    problem = _over_n(request.runs, points, request)
+    has_term = request.corrections and study.model.threshold == 1 and problem.inside.sum() >= 3
+    if not (has_term and all("jump_merges" in run.arrays for run in request.runs)):
         return replace(problem, rule=corrected(problem.rule, []))
+    problem = _over_n(request.runs, points, request, order=2)
     # The jump comes before p = 1, and exceeds its limit in proportion to that distance.
     means, log_n = [_mean_of_p(run) for run in request.runs], np.log(problem.position)
     solve = _against_measured(means, lambda p: [log_n, np.ones_like(p), 1 - p])
@@ -129,33 +165,33 @@ def size(study: Study, request: Request) -> Problem:
 
 
 def spread(study: Study, request: Request) -> Problem:
-    """The standard deviation of the jump's p ∝ N^x."""
+    """The fit of std(p) ∝ N^x, where p is that of the jump."""
     points = []
     for run in request.runs:
         merges = run.tally("jump_merges")
         points.append(
             Point(_std_of_p(run).log(), relative(merges.std_error, merges.std), few_carry(merges))
         )
-    return over_n(request.runs, points, request.window, _WHERE)
+    factor = 1 if study.model.grows_continuously else USUAL_FACTOR
+    return _over_n(request.runs, points, request, factor=factor)
 
 
 def theta(study: Study, request: Request) -> Problem:
-    """⟨ln(1 − p)⟩ = −θ ln N + constant."""
+    """The fit of ⟨ln(1 − p)⟩ = −θ ln N + constant, where p is that of the jump."""
     points = [
         Point(logs.resampled_mean.apply(np.negative), logs.mean_error, few_carry(logs))
         for logs in map(_log_distance, request.runs)
     ]
-    problem = over_n(request.runs, points, request.window, _WHERE)
-    # At infinite N, the giant forms at the depth u = −ln(1 − p) where s_ξ has reached N.
-    depths = np.linspace(0, np.log(problem.position[-1]), 200)
-    log_sizes = study.theory.front(depths)[0]
-    if np.isnan(log_sizes).any():
-        return problem
-    return replace(problem, exact=np.interp(np.log(problem.position), log_sizes, depths))
+    problem = _over_n(request.runs, points, request)
+    return replace(problem, exact=forming_depth(study, problem.position))
 
 
 def threshold(study: Study, request: Request) -> Problem:
-    """⟨p⟩ = p_c + a · std(p). The shift and the spread share one power of N, so none is assumed."""
+    """The fit of ⟨p⟩ = p_c + a · std(p), where p is that of the jump.
+
+    It needs no exponent, since it takes the shift from p_c and the spread to share one power of N.
+    They do for the random graph, and do not for the product rule, so that is a neglected term.
+    """
     points = []
     for run in request.runs:
         merges = run.tally("jump_merges")
@@ -166,21 +202,25 @@ def threshold(study: Study, request: Request) -> Problem:
     terms = {"1/N": 1 / problem.position} if has_term else {}
     spreads = [_std_of_p(run) for run in request.runs]
     solve = _against_measured(spreads, lambda x: [np.ones_like(x), x, *terms.values()])
-    return replace(problem, solve=solve, rule=corrected(problem.rule, terms))
+    std = np.array([one.value for one in spreads])
+    neglected = [_OTHER_POWER * std * log_or_nan(std), USUAL_FACTOR / problem.position]
+    return replace(problem, solve=solve, rule=corrected(problem.rule, terms), neglected=neglected)
 
 
 def largest(study: Study, request: Request) -> Problem:
-    """The mean largest cluster at offset 0 ∝ N^x."""
+    """The fit of ⟨largest cluster⟩ ∝ N^x at offset 0."""
     runs, points = _at_the_jump(request.runs), []
     for run in runs:
         at, tally = np.abs(run.grid).argmin(), run.tally("largest")
         mean = run.sample("largest").resampled_mean[at].log()
         points.append(Point(mean, mean_noise(tally)[at], few_carry(tally)[at]))
-    return over_n(runs, points, request.window, "offset = 0")
+    # Before a discontinuous jump the cluster is of order N, with no first-order term to be seen.
+    order = 2 if study.model.threshold == 1 else 1
+    return replace(_over_n(runs, points, request, order=order), where="offset = 0")
 
 
 def tau(study: Study, request: Request) -> Problem:
-    """c_s ∝ s^−τ at offset 0."""
+    """The fit of c_s ∝ s^−τ at offset 0."""
     runs = _at_the_jump(request.runs)
     at = int(np.abs(runs[-1].grid).argmin())
     return power_laws.tau_at(at, study, replace(request, runs=runs))

@@ -1,0 +1,63 @@
+"""How far a run is from infinite N, by the theory where there is one, and else by its own data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusync.analysis.cautions import large_enough
+from gpusync.analysis.fitting import Mask, relative
+from gpusync.analysis.runs import Run
+from gpusync.analysis.statistics import Array
+from gpusync.analysis.study import Study
+from gpusync.theory.validity import MARGIN, carrying_share
+
+
+class Regime(NamedTuple):
+    """The effect of finite N on a moment, at each snapshot of a run below its threshold."""
+
+    large: Mask  # where N is large enough
+    share: Array  # the small parameter in which the moment is corrected
+    name: str  # of that parameter, as users read it
+    rarity: Array  # a further small parameter, which only a continuous transition has
+
+
+def regime(study: Study, run: Run, k: int) -> Regime:
+    """The regime of M_k. As in the rules for the caution `finite-size`, k = 1 stands for c_s.
+
+    Towards a continuous transition the clusters that carry M_2 become few long before they reach
+    the size N. The rarity, M_3²/(N M_2³), is one over their number.
+    """
+    second, third = (run.theory.moment(order, run.exact_p) for order in (2, 3))
+    has_theory = np.isfinite(study.model.threshold) and np.isfinite(third).any()
+    if not has_theory:
+        second, third = _measured_moments(run)
+    with np.errstate(invalid="ignore", over="ignore"):  # the theory diverges at the threshold
+        rarity = relative(relative(third, second) ** 2, second) / run.n
+    if not has_theory:
+        return Regime(~(rarity * MARGIN > 1), rarity, "M_3²/(N M_2³)", rarity)
+    return Regime(
+        large_enough(run, k),
+        carrying_share(run.theory, run.n, run.exact_p, k),
+        f"M_{k + 1}/(N M_{k})",
+        rarity if study.model.grows_continuously else np.zeros_like(rarity),
+    )
+
+
+def _measured_moments(run: Run) -> tuple[Array, Array]:
+    """M_2 and M_3, roughly if they have to come from binned counts, and else NaN."""
+    if "moment" in run.arrays and {2, 3} <= {*run.orders}:
+        means = run.tally("moment").mean
+        return means[:, run.orders.index(2)], means[:, run.orders.index(3)]
+    if "counts" in run.arrays:
+        counts = run.tally("counts").mean / run.n
+        return counts @ run.s_mid**2, counts @ run.s_mid**3
+    return np.full(run.grid.size, np.nan), np.full(run.grid.size, np.nan)
+
+
+def forming_depth(study: Study, n: Array) -> Array:
+    """The u = −ln(1 − p) at which the theory's s_ξ reaches each N and the giant forms, or NaN."""
+    depths = np.linspace(0, np.log(n.max()), 200)
+    log_sizes = study.theory.front(depths)[0]
+    if np.isnan(log_sizes).any():
+        return np.full(n.size, np.nan)
+    return np.interp(np.log(n), log_sizes, depths)
