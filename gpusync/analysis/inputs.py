@@ -1,6 +1,5 @@
-"""One Dataset, checked: which run its replicas come from, and which of its rows to use."""
+"""One Dataset of replicas, checked: which of its arrays and rows to use, and how to read them."""
 
-import json
 import logging
 import math
 import warnings
@@ -8,54 +7,63 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from gpusync import models
+from gpusync.analysis.lineage import WHAT_TO_PASS, extremes, lineage_of
+from gpusync.analysis.stated import Stated
 from gpusync.errors import GpusyncWarning, InputError
-from gpusync.models import arrays, identity, origin
+from gpusync.models import arrays, origin
 from gpusync.models.arrays import ARRAYS, POOLED, SNAPSHOT
 from gpusync.models.axes import Axis
+from gpusync.models.description import Model
 
 _log = logging.getLogger(__name__)
 
 LABELS = {"k": ("k",), "bin": ("s_min", "s_max")}  # the coordinates along an array's own axes
 
-_SOURCE = "Pass a result of gpusync.simulate or gpusync.open_ensemble"
-_REPLICAS = 2**32  # more than a run can have
+RUN_STRIDE = 2**32  # between the keys of two runs: more replicas than a run can have
+
 _BLOCKS_A_READ = 16
 _BLOCK_VALUES = 2**17  # as float64, these fit in the processor's cache
 
 
 class Blocks(NamedTuple):
-    """The rows of pooled counts."""
+    """The rows of a Dataset's pooled counts, each of which sums a block of replicas."""
 
-    used: np.ndarray
-    replicas: np.ndarray  # in each that is used
+    used: np.ndarray  # a mask over the blocks
+    replicas: np.ndarray  # how many each block in use has
     first_rows: np.ndarray  # where the first replica of each lies, among the replicas in use
 
 
 class Source:
-    def __init__(self, dataset: xr.Dataset, name: str) -> None:
+    """A Dataset that the analysis has accepted, and the name by which messages call it."""
+
+    def __init__(self, dataset: xr.Dataset, name: str, store: Any = None) -> None:
+        """`store` is the Ensemble that the Dataset came from, if the user passed that."""
         if not isinstance(dataset, xr.Dataset):
             raise InputError(
-                f"Expected an xarray Dataset, not {type(dataset).__name__}. {_SOURCE}."
+                f"Expected an xarray Dataset, not {type(dataset).__name__}. {WHAT_TO_PASS}."
             )
         _require_dimension(dataset, "replica")
-        self.name, self.axis = name, _axis_of(dataset)
-        self.dataset = dataset = _without_broadcast(dataset, self.axis)
+        self.name, self.store = name, store
         count = dataset.sizes["replica"]
         has_flags = "done" in dataset.variables and dataset["done"].dims == ("replica",)
         self.used = dataset["done"].values.astype(bool) if has_flags else np.ones(count, bool)
         self.requested = max(count, int(dataset.attrs.get("replicas_requested", 0)))
 
-        origins, numbers = _origins(dataset, self.used)
-        self.settings, self.seeds = _settings(dataset, origins)
-        self.n, self.model = int(self.settings["n"]), models.from_attributes(self.settings)
-        # For each replica in use, a number that only its repeats share. A row's place in the
-        # Dataset never stands in for it.
-        self.keys = None if numbers is None else origins % origin.STREAMS * _REPLICAS + numbers
+        self.lineage = lineage = lineage_of(dataset, self.used)
+        self.settings, self.seeds = lineage.settings, lineage.seeds
+        self.stated = Stated.of_replicas(self.settings, is_traced=bool(lineage.streams))
+        self.n, self.model = int(self.settings["n"]), self.stated.model
+        law = origin.law_of(self.settings)
+        self.law = {name: law[name] for name in law if name not in self.stated.unknown}
+        # For each replica in use, a number that only its repeats in this Dataset share.
+        self.keys: np.ndarray | None = None
+        if lineage.runs is not None and lineage.indices is not None:
+            self.keys = lineage.runs * RUN_STRIDE + lineage.indices
 
+        self.axis = _axis_of(dataset, self.model)
+        self.dataset = _without_broadcast(dataset, self.axis)
         self.arrays = self._checked_arrays()
         self.blocks = self._blocks() if POOLED in self.arrays and self.used.any() else None
         self.arrays.discard(POOLED)
@@ -63,20 +71,21 @@ class Source:
             self.arrays.add("counts")
 
     def label(self, name: str) -> np.ndarray:
-        """Empty if only arrays without snapshots are left."""
+        """The values of a coordinate. There are none if only arrays without snapshots are left."""
         return self.dataset[name].values if name in self.dataset.variables else np.empty(0)
 
     @property
     def has_every_bin(self) -> bool:
+        """Whether the bins cover every size up to N, as they do unless some were selected."""
         return bool((self.label("s_max") - self.label("s_min") + 1).sum() == self.n)
 
     def read(self, name: str, used: np.ndarray) -> Iterator[np.ndarray]:
-        """Those rows of an array, a few at a time. Reads whole chunks, so none is decoded twice."""
+        """Yield an array's rows in use, a few at a time. No chunk of a store is decoded twice."""
         variable, dimensions = self.dataset[name].variable, self._dimensions(name)
         along, order = dimensions[0], [variable.dims.index(axis) for axis in dimensions]
         width = max(1, variable.size // max(1, used.size))
         chunk = variable.encoding.get("preferred_chunks", {}).get(along, 1)
-        # Powers of two, like a store's chunks, so that those do not change how sums round.
+        # Steps are powers of two, as a store's chunks are, so chunks do not change how sums round.
         step = 2 ** max(0, round(math.log2(_BLOCK_VALUES / width)))
         length = chunk * max(1, step * _BLOCKS_A_READ // chunk)
         for start in range(0, used.size, length):
@@ -109,23 +118,26 @@ class Source:
     def _cannot_be_all_zero(self, name: str) -> bool:
         if name == "t":
             return self.axis is Axis.P and bool(self.label("merges").any())
-        return self.has_every_bin if name == "counts" else name in ("largest", "moment", "jump")
+        if name == "counts":
+            return self.has_every_bin
+        return name in ("largest", "moment", "jump", "synchrony")
 
     def _dimensions(self, name: str) -> list[str]:
         own = (self.axis.dimension if axis == SNAPSHOT else axis for axis in ARRAYS[name].axes)
         return ["block" if name == POOLED else "replica", *own]
 
     def _checked_arrays(self) -> set[str]:
+        """The names of the recorded arrays, which must still have their dimensions and labels."""
         dataset = self.dataset
         words = arrays.possible(arrays.words(), self.model, self.axis)
         names = {name for name in _recorded(dataset) if ARRAYS[name].word in words}
         if not names:
-            raise InputError(f"The Dataset has none of {', '.join(words)}. {_SOURCE}.")
+            raise InputError(f"The Dataset has none of {', '.join(words)}. {WHAT_TO_PASS}.")
         for axis in sorted({axis for name in names for axis in self._dimensions(name)[1:]}):
             labels = {*LABELS.get(axis, (axis, "merges"))}
             if missing := sorted(labels.difference(dataset.variables)):
                 raise InputError(
-                    f"The Dataset has no {', '.join(missing)}. {_SOURCE}. xarray drops a "
+                    f"The Dataset has no {', '.join(missing)}. {WHAT_TO_PASS}. xarray drops a "
                     "coordinate that clashes with a mask's, so use .sel(..., drop=True)."
                 )
             _require_dimension(dataset, axis)
@@ -146,7 +158,7 @@ class Source:
         return names
 
     def _blocks(self) -> Blocks | None:
-        """None unless the sums are over the replicas that the Dataset holds."""
+        """The blocks of pooled counts, or None if they sum other replicas than the Dataset's."""
         pool, found = self.settings.get("pool"), None
         if pool and {*self.dataset[POOLED].dims} == {*self._dimensions(POOLED)}:
             is_stated = {"block", "block_replicas"} <= {*self.dataset.variables}
@@ -164,17 +176,21 @@ class Source:
         return found
 
     def _stated_blocks(self, keys: np.ndarray, pool: int) -> Blocks | None:
+        """Find the blocks by their coordinates, which must fit the replicas' own indices."""
         distinct, rows = np.unique(keys, return_index=True)
         blocks, first, sizes = np.unique(distinct // pool, return_index=True, return_counts=True)
         matches = (
             distinct.size == keys.size
-            and np.array_equal(self.dataset["block"], blocks % (_REPLICAS // pool))
+            and np.array_equal(self.dataset["block"], blocks % (RUN_STRIDE // pool))
             and np.array_equal(self.dataset["block_replicas"], sizes)
         )
         return Blocks(np.ones(blocks.size, bool), sizes, rows[first]) if matches else None
 
     def _counted_blocks(self, pool: int) -> Blocks | None:
-        """As plain xarray opens them: each block must hold as many clusters as its replicas do."""
+        """Find the blocks of a group that plain xarray has opened, where they have no coordinates.
+
+        Each block must hold as many clusters as its replicas do.
+        """
         every_block = np.ones(self.dataset.sizes["block"], bool)
         held = np.concatenate([sums.sum(axis=2) for sums in self.read(POOLED, every_block)])
         used, rows = held.any(axis=1), np.arange(self.used.sum())
@@ -194,21 +210,11 @@ class Source:
         return Blocks(used, sizes, rows[starts]) if np.array_equal(held[used], clusters) else None
 
 
-def require_same_law(
-    there: origin.Attributes, here: origin.Attributes, runs: str, by: str | None = None
-) -> None:
-    """`runs` says which is there and which here. They may differ in `by`."""
-    laws = [{k: v for k, v in origin.law_of(one).items() if k != by} for one in (there, here)]
-    if phrases := identity.differences(laws[0], laws[1]):
-        differing = [name for name in laws[0] if laws[0][name] != laws[1].get(name)]
-        mend = "Analyse each alone"
-        if not by and len(differing) == 1 and (name := differing[0]) in models.parameter_names():
-            mend += f", or compare them with --by {name} (in Python, a list and by={name!r})"
-        raise InputError(f"{runs} differ in model or parameters: {'; '.join(phrases)}. {mend}.")
-
-
 def _recorded(dataset: xr.Dataset) -> list[str]:
-    """A user's own variable may share an optional array's name, but not its description too."""
+    """The names of the Dataset's variables that a run has recorded.
+
+    A user's own variable may share an optional array's name, but not its description too.
+    """
     return [
         name
         for name, array in ARRAYS.items()
@@ -222,19 +228,23 @@ def _recorded(dataset: xr.Dataset) -> list[str]:
 
 
 def _without_broadcast(dataset: xr.Dataset, axis: Axis) -> xr.Dataset:
-    """`where` and `concat` repeat along the snapshots what a replica has only once."""
+    """Undo what `where` and `concat` do: repeat along the snapshots a value of each replica."""
     for name in _recorded(dataset):
         if not ARRAYS[name].axes and {*dataset[name].dims} == {"replica", axis.dimension}:
-            low, high = _extremes(dataset[name], np.ones(dataset.sizes["replica"], bool))
+            low, high = extremes(dataset[name], np.ones(dataset.sizes["replica"], bool))
             if np.array_equal(low, high, equal_nan=True):
                 dataset = dataset.assign({name: ("replica", low, dataset[name].attrs)})
     return dataset
 
 
-def _axis_of(dataset: xr.Dataset) -> Axis:
-    """That of the recorded arrays. A user's own variable may well be called time or p."""
-    along = {axis for name in _recorded(dataset) for axis in dataset[name].dims}
-    return Axis.of_dimensions(along, dataset.coords)
+def _axis_of(dataset: xr.Dataset, model: Model) -> Axis:
+    """The axis of the recorded arrays. A user's own variable may well be called time or p."""
+    names = _recorded(dataset)
+    along = {dimension for name in names for dimension in dataset[name].dims}
+    # If no array with snapshots is left, those without may still be of only one kind of run.
+    words = {ARRAYS[name].word for name in names}
+    allowing = [axis.dimension for axis in Axis if words <= {*arrays.possible(words, model, axis)}]
+    return Axis.of_dimensions(along, dataset.coords, allowing)
 
 
 def _require_dimension(dataset: xr.Dataset, dimension: str) -> None:
@@ -243,63 +253,3 @@ def _require_dimension(dataset: xr.Dataset, dimension: str) -> None:
             f"The Dataset has lost its {dimension} dimension. Select with a list, "
             f"as in .isel({dimension}=[0]), to keep it."
         )
-
-
-def _origins(dataset: xr.Dataset, used: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """The origins that can be read, and each replica's index in its run if all of them can."""
-    if "origin" not in dataset.variables or "replica" not in dataset["origin"].dims:
-        return np.empty(0, np.int64), None
-    stated = dataset["origin"]
-    if stated.dtype.kind in "OUT":  # saved by commit e6efcd8, in which it was the settings as JSON
-        index, texts = pd.factorize(stated.values.ravel())
-        known = [*(origin.remember(json.loads(text)) for text in texts), np.nan]
-        stated = stated.copy(data=np.array(known)[index].reshape(stated.shape))
-    low, high = _extremes(stated, used)
-    is_intact = (low >= origin.LOWEST) & (high < origin.BEYOND) & (stated.dtype.itemsize == 8)
-    if not np.array_equal(low[is_intact], high[is_intact]):  # runs that were joined along p
-        return np.concatenate([low[is_intact], high[is_intact]]).astype(np.int64), None
-    origins = low[is_intact].astype(np.int64)
-    if not is_intact.all() or "origin_replica" not in dataset.variables:
-        return origins, None
-    low, high = _extremes(dataset["origin_replica"], used)
-    if not (np.array_equal(low, high) and np.array_equal(low, np.rint(low))):
-        return origins[:0], None  # the Dataset went through some arithmetic
-    return origins, low.astype(np.int64)
-
-
-def _extremes(array: xr.DataArray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each replica in use, over its snapshots, leaving out NaN."""
-    values = array.transpose("replica", ...).values
-    values = values.reshape(used.size, values.size // max(1, used.size))
-    if values.size == 0:
-        values = np.full((used.size, 1), np.nan)
-    values = values[:, :1] if values.strides[1] == 0 else values
-    return np.fmin.reduce(values, axis=1)[used], np.fmax.reduce(values, axis=1)[used]
-
-
-def _settings(dataset: xr.Dataset, origins: np.ndarray) -> tuple[dict[Any, Any], set[int]]:
-    """Those of the runs in the Dataset, and their seeds as far as they are known."""
-    settings, codes = dict(dataset.attrs), pd.unique(origins).tolist()
-    stated = dataset["origin"].attrs if codes else {}
-    text = stated.get("settings", stated.get("as_in_attrs"))
-    first = origin.remember(json.loads(text)) if text else None
-    runs = [run for run in map(origin.recall, codes) if run]
-    for run in runs[1:]:
-        require_same_law(runs[0], run, "Two runs in this Dataset, one there and one here,")
-    if len({code // origin.STREAMS for code in codes}) > 1:
-        raise InputError(
-            "The runs in this Dataset differ in N, model or parameters. Pass them as a list."
-        )
-    if runs:
-        # After a join, the attributes may be those of a run that is no longer in there.
-        settings = dict(runs[0]) | (settings if first in codes else {})
-    if missing := [name for name in ("n", "model") if name not in settings]:
-        raise InputError(f"The Dataset has no attribute {' or '.join(missing)}. {_SOURCE}.")
-    if codes and not runs:
-        if origin.origin_of(settings) // origin.STREAMS != codes[0] // origin.STREAMS:
-            raise InputError(
-                "This Dataset's attributes are those of another run, as after a join. Set its "
-                "own N, model and parameters with .assign_attrs."
-            )
-        runs = [settings] * (origin.origin_of(settings) in codes)
-    return settings, {int(run["seed"]) for run in (runs if codes else [settings]) if "seed" in run}

@@ -37,6 +37,7 @@ class Run:
             )
 
     def sample(self, name: str) -> Sample:
+        """The replicas that have this array."""
         if name not in self._samples:
             keys = {source: own for source, own in self._keys.items() if name in source.arrays}
             is_pooled = name == "counts" and any(source.blocks for source in keys)
@@ -46,24 +47,26 @@ class Run:
         return self._samples[name]
 
     def tally(self, name: str) -> Tally:
+        """The statistics of an array over its replicas."""
         return self.sample(name).tally
 
     @cached_property
     def merges(self) -> np.ndarray:
-        """At each snapshot. Where each replica has its own, their mean."""
+        """The merges at each snapshot, or their mean where each replica has its own number."""
         if "merges" in self.arrays:
             return self.tally("merges").mean
         return self._sources[0].label("merges").astype(np.int64)
 
     @cached_property
     def exact_p(self) -> Array:
-        """Where the theory is taken, or NaN if it does not know the snapshot's p."""
+        """The p at which each snapshot's theory is taken, or NaN if the theory does not know it."""
         if self.axis is Axis.TIME:
             return 1 - self.theory.clusters_at(self.grid)
         return self.merges / self.n if self.axis is Axis.P else np.full(self.grid.size, np.nan)
 
     @cached_property
     def orders(self) -> list[int]:
+        """The k of the recorded moments M_k."""
         return self._label("moment", "k").tolist()
 
     @cached_property
@@ -88,7 +91,7 @@ class Run:
 
     @property
     def distinct(self) -> np.ndarray:
-        """Leaves out a snapshot that repeats another, as close values of p do at small N."""
+        """A mask of the snapshots that repeat no other, as close values of p do at small N."""
         first = np.unique(self.merges, return_index=True)[1]
         return np.isin(np.arange(self.merges.size), first)
 
@@ -99,9 +102,10 @@ class Run:
         return self._having(array)[0].label(name).astype(np.int64)
 
     def _require_same_labels(self) -> None:
-        holders = dict.fromkeys(
-            [self.axis.dimension, *["merges"] * (self.axis is Axis.P)], self._sources
-        )
+        """Refuse Datasets that differ in their grid, their bins or their pooling."""
+        holders = {self.axis.dimension: self._sources}
+        if self.axis is Axis.P:
+            holders["merges"] = self._sources
         for array in sorted(self.arrays):
             labels = (label for axis in ARRAYS[array].axes for label in LABELS.get(axis, ()))
             holders |= dict.fromkeys(labels, self._having(array))
@@ -118,15 +122,13 @@ class Run:
     def _compared(self, source: Source, name: str) -> Any:
         if name == "pool":
             return source.settings.get(name)
-        return (
-            snapped(source.label(name), self.grid)
-            if name == self.axis.dimension
-            else source.label(name)
-        )
+        if name == self.axis.dimension:
+            return snapped(source.label(name), self.grid)
+        return source.label(name)
 
 
 def snapped(grid: Array, known: Array) -> Array:
-    """With the known value in place of one that differs from it only by rounding."""
+    """The grid, with a known value in place of each that differs from it only by rounding."""
     if not known.size:
         return grid
     nearest = (known[np.abs(known - value).argmin()] for value in grid)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 
-GROUPS = 64
+GROUPS = 64  # the jackknife leaves out each of so many groups of replicas in turn
 
 
 class RunningMoments:
@@ -75,7 +75,7 @@ class RunningMoments:
 
     @property
     def variance_error(self) -> Array:
-        """From the fourth moment, so it holds for distributions far from normal."""
+        """The variance's error, from the fourth moment, so it holds far from a normal law too."""
         n = self.count
         if n < 4:
             return self._unknown()
@@ -83,12 +83,8 @@ class RunningMoments:
         return np.sqrt(np.where((excess > 0) | (self._sum2 == 0), excess, np.nan) / n)
 
     @property
-    def std(self) -> Array:
-        return np.sqrt(self.variance)
-
-    @property
     def std_error(self) -> Array:
-        std = self.std
+        std = np.sqrt(self.variance)
         return self.variance_error / (2 * np.where(std > 0, std, 1.0))
 
     @property
@@ -103,7 +99,7 @@ class RunningMoments:
 
 @dataclass(frozen=True)
 class Resampled:
-    """Row 0 of ``rows`` is an estimate. Each later row is the same with one group left out."""
+    """An estimate with its jackknife: row 0 has all replicas, and each later row lacks a group."""
 
     rows: Array
     kept: Array  # for each later row, the fraction of its N's replicas that it keeps
@@ -124,7 +120,7 @@ class Resampled:
         return Resampled(self.rows[:, *parts], self.kept)
 
     def apply(self, function: Callable[[Array], Array]) -> "Resampled":
-        """``function`` takes all the rows at once."""
+        """Transform the estimate and its resamples. ``function`` takes all the rows at once."""
         return Resampled(function(self.rows), self.kept)
 
     def about(self, value: Array, inflation: float) -> "Resampled":
@@ -155,7 +151,7 @@ class GroupSums:
         self._rows = 0
 
     def add(self, block: np.ndarray, replicas: np.ndarray | None = None) -> None:
-        """A row is one replica, or the sum of as many as `replicas` says."""
+        """Take in some rows. Each is one replica, or the sum of as many as `replicas` says."""
         if not self._sums.ndim:
             self._sums = np.zeros((GROUPS, *block.shape[1:]))
         for row in range(min(GROUPS, len(block))):
@@ -165,6 +161,7 @@ class GroupSums:
         self._rows += len(block)
 
     def mean(self) -> Resampled:
+        """The mean over all replicas, and over those outside each group."""
         groups, count = min(GROUPS, self._rows), self._replicas.sum()
         left, total = count - self._replicas[:groups], self._sums.sum(axis=0)
         others = ((total - self._sums[:groups]).T / np.where(left > 0, left, np.nan)).T
@@ -173,15 +170,18 @@ class GroupSums:
 
 @dataclass(frozen=True)
 class Tally:
-    count: int  # of independent samples: replicas, or blocks of them
+    """The statistics of one array over its replicas. Each has the shape of one replica's row."""
+
+    count: int  # the independent samples: replicas, or blocks of them
     mean: Array
     mean_error: Array
     variance: Array
     variance_error: Array
     std_error: Array
-    carriers: Array
-    resampled: Resampled | None = None  # the mean
-    events: Array | None = None  # the clusters behind pooled counts, which no more replicas carry
+    carriers: Array  # how many samples carry the variance
+    resampled: Resampled | None = None  # the mean with its jackknife rows, if those were kept
+    # Set for pooled counts: the clusters in each bin. No more replicas than that can carry it.
+    events: Array | None = None
 
     @property
     def std(self) -> Array:
@@ -194,6 +194,7 @@ class Tally:
 
 
 def of_replicas(blocks: Iterable[np.ndarray], *, resample: bool = False) -> Tally:
+    """The tally of rows that are single replicas, and that come a few at a time."""
     moments, sums = RunningMoments(), GroupSums()
     for block in (np.asarray(block, np.float64) for block in blocks):
         moments.add(block)
@@ -212,18 +213,14 @@ def of_replicas(blocks: Iterable[np.ndarray], *, resample: bool = False) -> Tall
 
 
 def of_sums(read: Callable[[], Iterable[np.ndarray]], replicas: np.ndarray) -> Tally:
-    """From sums over blocks that hold those numbers of replicas.
-
-    A sum's deviation over the root of its size has the variance of one replica.
-    """
+    """The tally of pooled counts: sums over blocks that hold those numbers of replicas."""
     sums, first, total = GroupSums(), 0, int(replicas.sum())
     for block in read():
         sums.add(block, replicas[first : first + len(block)])
         first += len(block)
     resampled, scaled, first = sums.mean(), RunningMoments(), 0
     for block in read():
-        sizes = replicas[first : first + len(block), None, None]
-        scaled.add((block - sizes * resampled.value) / np.sqrt(sizes))
+        scaled.add(scaled_deviations(block, replicas[first : first + len(block)], resampled.value))
         first += len(block)
     count = scaled.count
     variance = scaled.variance + scaled.mean**2 * count / max(count - 1, 1)
@@ -240,8 +237,14 @@ def of_sums(read: Callable[[], Iterable[np.ndarray]], replicas: np.ndarray) -> T
     )
 
 
+def scaled_deviations(sums: np.ndarray, replicas: np.ndarray, mean: Array) -> Array:
+    """Each block's deviation over the root of its size, which has the variance of one replica."""
+    sizes = replicas[:, None, None]
+    return (sums - sizes * mean) / np.sqrt(sizes)
+
+
 def with_repeats(every_row: Tally, once: Tally, inflation: float) -> Tally:
-    """The values of all rows, with the errors of the distinct ones."""
+    """The tally of rows with repeats: the values of all, with the errors of the distinct ones."""
     return replace(
         once,
         mean=every_row.mean,

@@ -1,5 +1,6 @@
-"""The runs of one model at one or more N, and several such studies along a parameter."""
+"""A study: the runs of one model at one or more N. A comparison sets several side by side."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,44 +10,55 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpusync import models
-from gpusync.analysis.inputs import Source, require_same_law
+from gpusync.analysis.grouping import Checked, groups_of, refuse_empty, require_alike, sources_of
+from gpusync.analysis.lineage import is_same_value
 from gpusync.analysis.runs import Run, snapped
 from gpusync.analysis.statistics import Array
 from gpusync.errors import InputError
-from gpusync.models import identity, origin
+from gpusync.models import identity
 from gpusync.models.axes import Axis
 from gpusync.theory import solution
 from gpusync.theory.blas import one_thread
 
-THEORY_SIZE = 1000
+THEORY_SIZE = 1000  # the largest cluster size at which c_s gets its theory, by default
 
 Runs = xr.Dataset | Mapping[int, xr.Dataset]
 
 
 class NotRecordedError(InputError):
-    """The data lack the array that this needs."""
+    """The data lack the array that an analysis needs."""
 
 
-class Study:
-    """Remembers what it has read and solved, so that several analyses share the work."""
+class Study(Checked):
+    """The runs of one model with one set of parameters.
 
-    def __init__(self, data: Any, *, is_rough: bool = False) -> None:
-        """`is_rough` solves the theory to four digits, as a figure needs."""
-        self.sources = first, *others = list(_sources_of(data)) or _refuse_empty()
+    It remembers what it has read and solved, so that several analyses share the work.
+    """
+
+    def __init__(self, data: Any, *, is_rough: bool = False, label: str | None = None) -> None:
+        """`is_rough` solves the theory to four digits, as a figure needs.
+
+        `label` names the study in a comparison of models, if its model's name is not enough.
+        """
+        self.sources = first, *others = list(sources_of(data)) or refuse_empty()
         for other in others:
-            _require_alike(first, other)
-        self.model, self.axis = first.model, first.axis
-        self.theory = replace(solution.of(self.model), is_rough=is_rough)
-        self.runs = list(self._runs()) or _refuse_empty()
+            require_alike(first, other)
+        # Their parameters may differ by rounding. Those with the fewest digits are the ones meant.
+        meant = min(self.sources, key=lambda source: len(repr(source.stated.values)))
+        self.stated, self.model, self.axis = meant.stated, meant.model, first.axis
+        self.law = self.stated.keywords | identity.without_implied(meant.law)
+        self.label = label or self.model.name
+        self.theory = replace(self.stated.theory, is_rough=is_rough)
+        self.runs = list(self._runs()) or refuse_empty()
         self.arrays = set.union(*(run.arrays for run in self.runs))
-        self.notes = list(self._notes())
+        self.notes = [*self._notes_on_settings(), *self._notes_on_replicas(), *self._gaps()]
         self._densities = np.empty((0, 0))
 
     def _runs(self) -> Iterator[Run]:
         by_size = defaultdict(list)
-        for source in (source for source in self.sources if source.used.any()):
-            by_size[source.n].append(source)
+        for source in self.sources:
+            if source.used.any():
+                by_size[source.n].append(source)
         # Nothing is known of the snapshots around each replica's own jump.
         theory = solution.Solution(self.model) if self.axis is Axis.OFFSET else self.theory
         known = np.empty(0)
@@ -55,7 +67,18 @@ class Study:
             known = np.union1d(known, grid)
             yield Run(sources, grid, theory)
 
-    def _notes(self) -> Iterator[str]:
+    def _notes_on_settings(self) -> Iterator[str]:
+        if unknown := ", ".join(self.stated.unknown):
+            yield f"The data no longer name {unknown}, so they get no theory. Use .assign_attrs."
+        assumed = dict.fromkeys(name for source in self.sources for name in source.stated.assumed)
+        if assumed:
+            yield f"The theory takes the default for what the data omit: {', '.join(assumed)}."
+        streams = [stream for source in self.sources for stream in source.lineage.streams]
+        told = {stream.number for stream in streams if stream.seed is not None}
+        if any(stream.number not in told for stream in streams):
+            yield "A join has lost some of the seeds. To keep them all, pass the runs as a list."
+
+    def _notes_on_replicas(self) -> Iterator[str]:
         requested: dict[int, dict[frozenset[int], int]] = defaultdict(lambda: defaultdict(int))
         for source in self.sources:
             by_seeds, seeds = requested[source.n], frozenset(source.seeds)
@@ -73,15 +96,26 @@ class Study:
                 if (count := run.sample(name).replicas) < run.replicas:
                     yield f"At N = {run.n}, only {count} of {run.replicas} replicas have {name}."
 
+    def _gaps(self) -> list[str]:
+        """What the stores say that they lack between them, such as a part of a split run."""
+        stores = [*dict.fromkeys(one.store for one in self.sources if one.store is not None)]
+        return stores[0].gaps(*stores[1:]) if stores and hasattr(stores[0], "gaps") else []
+
     @property
     def attrs(self) -> dict[str, Any]:
+        """The attributes of a result: the model, its parameters, the seeds and the notes."""
         return attrs_of([self], None) | {"notes": "\n".join(self.notes)}
 
+    def value_of(self, by: str) -> Any:
+        """This study's place in a comparison: its label, or its value of that parameter."""
+        return self.label if by == "model" else self.stated.values[by]
+
     def marked(self, note: str, by: str | None) -> str:
-        """With this study's value of the parameter along which it is compared."""
-        return f"{by} {self.model.values[by]}: {note}" if by else note
+        """The note, headed by this study's place if it is one of a comparison."""
+        return f"{by} {self.value_of(by)}: {note}" if by else note
 
     def having(self, array: str) -> list[Run]:
+        """The runs that have recorded the array."""
         return [run for run in self.runs if array in run.arrays]
 
     def density_theory(self, run: Run, largest: int) -> Array:
@@ -102,7 +136,7 @@ class Study:
         return binned
 
     def log_size_theory(self, run: Run) -> Array:
-        """ln s_ξ at infinite N."""
+        """The logarithm of s_ξ at infinite N, at each of the run's snapshots."""
         return self._log_sizes[np.searchsorted(self._every_p, run.exact_p)]
 
     @cached_property
@@ -119,33 +153,25 @@ Data = Runs | Study | Sequence[Runs | Study]
 
 
 def as_study(data: Data, *, is_rough: bool = False) -> Study:
+    """The data as one study. If they are one already, it keeps what it has worked out."""
     return data if isinstance(data, Study) else Study(data, is_rough=is_rough)
 
 
 def studies_of(data: Data, by: str | None, *, is_rough: bool = False) -> list[Study]:
-    """One for each value of that parameter, in ascending order."""
+    """One study, or one for each model or each value of the parameter `by`, in ascending order."""
     if by is None:
         return [as_study(data, is_rough=is_rough)]
-    if by not in models.parameter_names():
-        raise InputError(f"--by must be one of {', '.join(models.parameter_names())}, not {by!r}.")
-    groups = defaultdict(list)
-    first, *others = sources = list(_sources_of(data, by)) or _refuse_empty()
-    if by not in first.model.values:
-        raise InputError(f"The {first.model.name} model has no {by!r} to compare along.")
-    for other in others:
-        _require_alike(first, other, by)
-    for source in sources:
-        groups[source.model.values[by]].append(source)
+    groups = groups_of(data, by)
     given = data if isinstance(data, list | tuple) else [data]
-    made = {tuple(study.sources): study for study in given if isinstance(study, Study)}
+    made = {(*one.sources, one.label): one for one in given if isinstance(one, Study)}
     return [
-        made.get(tuple(group)) or Study(group, is_rough=is_rough)
-        for _, group in sorted(groups.items())
+        made.get((*group, label)) or Study(group, is_rough=is_rough, label=label)
+        for label, group in groups
     ]
 
 
 def joined_notes(notes: Mapping[Study, list[str]], by: str | None) -> list[str]:
-    """A note that all the studies share is said once. Any other names its study."""
+    """The notes of several studies. One that all share is said once, and any other is marked."""
     shared = set.intersection(*map(set, notes.values()))
     marked = (
         note if note in shared else study.marked(note, by)
@@ -156,47 +182,22 @@ def joined_notes(notes: Mapping[Study, list[str]], by: str | None) -> list[str]:
 
 
 def attrs_of(studies: list[Study], by: str | None) -> dict[str, Any]:
-    """The settings that they share, and all their seeds."""
-    sources = [source for study in studies for source in study.sources]
-    law = studies[0].model.keywords | identity.without_implied(origin.law_of(sources[0].settings))
-    seeds = sorted(set.union(*(source.seeds for source in sources)))
-    shared = {name: value for name, value in law.items() if name != by}
-    return shared | {"seeds": ",".join(map(str, seeds))}
+    """The settings that the studies share, all their seeds, and what they are compared by."""
+    shared = {
+        name: value
+        for name, value in studies[0].law.items()
+        if name != by and all(is_same_value(value, study.law.get(name)) for study in studies)
+    }
+    seeds = sorted({seed for study in studies for one in study.sources for seed in one.seeds})
+    return shared | {"seeds": ",".join(map(str, seeds))} | ({"by": by} if by else {})
 
 
-def _require_alike(first: Source, other: Source, by: str | None = None) -> None:
-    runs = f"{first.name} (there) and {other.name} (here)"
-    require_same_law(first.settings, other.settings, runs, by)
-    if other.axis != first.axis:
-        raise InputError(
-            f"{first.name} and {other.name} differ in their snapshots, which are by "
-            f"{first.axis} and by {other.axis}. Analyse each alone."
-        )
-
-
-def _refuse_empty() -> Any:
-    raise InputError("No replica has finished yet. Continue the run, then try again.")
-
-
-def _sources_of(data: Any, by: str | None = None) -> Iterator[Source]:
-    for place, runs in enumerate(data if isinstance(data, list | tuple) else [data], 1):
-        if isinstance(runs, Source | Study):
-            yield from runs.sources if isinstance(runs, Study) else [runs]
-        elif isinstance(runs, xr.Dataset):
-            yield Source(runs, f"Dataset {place}")
-        elif by and isinstance(runs, dict):  # whose keys may be the parameter's values
-            yield from _sources_of(list(runs.values()), by)
-        elif isinstance(runs, Mapping):
-            store = getattr(runs, "path", None)
-            sources = [
-                Source(dataset, repr(str(store)) if store else f"Dataset {key!r}")
-                for key, dataset in runs.items()
-            ]
-            if len({source.n for source in sources}) < len(sources):
-                raise InputError("Two of these runs have the same N. To combine them, pass a list.")
-            yield from sources
-        else:
-            raise InputError(
-                f"Cannot analyse a {type(runs).__name__}. Pass gpusync.open_ensemble(path), a "
-                "Dataset from gpusync.simulate, a dict of those by N, or a list of any of them."
-            )
+def coords_of(studies: list[Study], by: str | None) -> dict[str, Any]:
+    """Coordinates for the settings in which compared models differ, empty where one lacks it."""
+    shared, coords = attrs_of(studies, by), {}
+    for study in studies:
+        for name, value in study.law.items():
+            if name != by and name not in shared:
+                empty, kind = ("", object) if isinstance(value, str) else (math.nan, float)
+                coords[name] = by, np.array([one.law.get(name, empty) for one in studies], kind)
+    return coords

@@ -1,22 +1,16 @@
-"""The table of averages, which of them the data allow, and their labelled summary."""
+"""`summarize`: the table of its quantities, which of them some data allow, and the result."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from gpusync.analysis import estimators
-from gpusync.analysis.estimators import Estimates, Job
-from gpusync.analysis.results import along, stacked, variables_of
+from gpusync.analysis import cautions, estimators
+from gpusync.analysis.estimators import Measured, Measurements, Theories
+from gpusync.analysis.results import Estimate, along, stacked, variables_of
 from gpusync.analysis.runs import Run
 from gpusync.analysis.samples import MOST_RESAMPLED_VALUES
-from gpusync.analysis.study import (
-    THEORY_SIZE,
-    Data,
-    NotRecordedError,
-    Study,
-    studies_of,
-)
+from gpusync.analysis.study import THEORY_SIZE, Data, NotRecordedError, Study, studies_of
 from gpusync.errors import InputError
 from gpusync.models.arrays import ARRAYS, why_lacking
 from gpusync.models.axes import Axis
@@ -24,11 +18,13 @@ from gpusync.theory.checks import usual_errstate, whole_number
 
 
 class Quantity(NamedTuple):
+    """Something that `summarize` averages at each snapshot."""
+
     meaning: str
-    array: str  # the one it needs
-    estimator: Callable[[Run, Job], Estimates]
+    array: str  # the recorded array that it needs
+    estimator: Callable[[Run, Theories], Measurements]
     inner: tuple[str, ...] = ()  # its dimensions after that of the snapshots
-    axis: Axis | None = None  # the only kind of snapshot that has it
+    axis: Axis | None = None  # set if only one kind of snapshot has it
 
 
 QUANTITIES = {
@@ -84,8 +80,8 @@ def summarize(
     max_theory_size
         The largest cluster size, in oscillators, at which ``c_s`` gets its theory.
     by
-        A parameter in which the runs may differ: ``"coupling"``, ``"leak"`` or ``"window"``.
-        It becomes a dimension of the result.
+        What the runs may differ in: ``"model"``, or a parameter such as ``"coupling"``. It becomes
+        a dimension of the result. What one of the models lacks is NaN.
 
     Returns
     -------
@@ -101,9 +97,10 @@ def summarize(
     wanted = _wanted(quantities, studies)
 
     def of_study(study: Study) -> xr.Dataset:
-        job = Job(study, largest if "c_s" in wanted else 0)
-        parts = [_summarize_run(run, wanted, job) for run in study.runs]
-        notes = study.notes + (left_out(study) if quantities is None else _lacking(study, wanted))
+        own = [name for name in wanted if name in _possible(study)]
+        theories = Theories(study, largest if "c_s" in own else 0)
+        parts = [_summarize_run(run, own, theories) for run in study.runs]
+        notes = study.notes + (left_out(study) if quantities is None else _lacking(study, own))
         summary = stacked(parts, "n", [run.n for run in study.runs])
         return summary.assign_attrs(study.attrs, notes="\n".join(notes))
 
@@ -113,27 +110,32 @@ def summarize(
     return summary
 
 
+def measured(study: Study, run: Run, name: str) -> Measured:
+    """One quantity at one N, as `summarize` measures it. The costly theories are left as NaN."""
+    found = QUANTITIES[name].estimator(run, Theories(study))
+    return next(one for its_name, one in found if its_name == name)
+
+
 def offered(study: Study) -> list[str]:
     """The quantities that at least one N has."""
     return [name for name in _possible(study) if QUANTITIES[name].array in study.arrays]
 
 
 def left_out(study: Study) -> list[str]:
-    """What a summary of everything lacks, and why."""
+    """Notes on what a summary of everything lacks, and why."""
     usual = [name for name in _possible(study) if ARRAYS[QUANTITIES[name].array].by_default]
     missing = [name for name in usual if name not in offered(study)]
     arrays = ", ".join(dict.fromkeys(QUANTITIES[name].array for name in missing))
-    notes = (
-        [f"These are left out, since the data hold no {arrays}: {', '.join(missing)}."]
-        if missing
-        else []
-    )
+    notes = []
+    if missing:
+        notes.append(f"These are left out, since the data hold no {arrays}: {', '.join(missing)}.")
     if _has_too_many_bins(study):
         notes.append(f"Left out unless asked for, with so many bins: {', '.join(_RESAMPLED)}.")
     return notes + _lacking(study, offered(study))
 
 
 def _lacking(study: Study, names: list[str]) -> list[str]:
+    """Notes on each N that lacks what those quantities need."""
     needed = dict.fromkeys(QUANTITIES[name].array for name in names)
     sizes: dict[str, list[str]] = {}
     for run in study.runs:
@@ -147,6 +149,7 @@ def _lacking(study: Study, names: list[str]) -> list[str]:
 
 
 def _possible(study: Study) -> list[str]:
+    """The quantities that the study's model could have, with its kind of snapshot."""
     return [
         name
         for name, quantity in QUANTITIES.items()
@@ -161,7 +164,7 @@ def _has_too_many_bins(study: Study) -> bool:
 
 
 def _wanted(quantities: Iterable[str] | None, studies: list[Study]) -> list[str]:
-    study = studies[0]
+    """The quantities to compute. In a comparison, it is enough that one study has each."""
     present = [name for name in QUANTITIES if any(name in offered(one) for one in studies)]
     if not present:
         raise NotRecordedError("These data hold no array with snapshots. Add one to --record.")
@@ -170,22 +173,26 @@ def _wanted(quantities: Iterable[str] | None, studies: list[Study]) -> list[str]
         return [name for name in present if not (is_costly and name in _RESAMPLED)]
     wanted = {quantities} if isinstance(quantities, str) else set(quantities)
     choices = f"Choose from {', '.join(present)}."
-    for name in sorted(wanted.difference(present), key=str):
-        if name in _possible(study):
+    if absent := wanted.difference(present):
+        name = min(absent, key=str)
+        if any(name in _possible(study) for study in studies):
             array = QUANTITIES[name].array
             raise NotRecordedError(f"{name} needs {array}, and the data hold no {array}. {choices}")
-        raise InputError(f"The {study.model.name} model has no {name!r} by {study.axis}. {choices}")
+        models = " or ".join(dict.fromkeys(study.model.name for study in studies))
+        raise InputError(f"The {models} model has no {name!r} by {studies[0].axis}. {choices}")
     if not wanted:
         raise InputError(f"quantities is empty. {choices}")
     return [name for name in present if name in wanted]
 
 
-def _summarize_run(run: Run, wanted: list[str], job: Job) -> xr.Dataset:
+def _summarize_run(run: Run, wanted: list[str], theories: Theories) -> xr.Dataset:
     chosen = {name: QUANTITIES[name] for name in wanted if QUANTITIES[name].array in run.arrays}
     variables: dict[str, Any] = {}
     for estimator in dict.fromkeys(quantity.estimator for quantity in chosen.values()):
-        for name, estimate in estimator(run, job):
+        for name, one in estimator(run, theories):
             if name in chosen:
+                caution = cautions.label(run, chosen[name].array, one.sparse, one.large)
+                estimate = Estimate(one.value, one.error, one.theory, caution, one.low, one.high)
                 variables |= variables_of(name, estimate, (run.axis.dimension, *chosen[name].inner))
     coords: dict[str, Any] = {run.axis.dimension: run.grid, "replicas": run.replicas}
     if run.axis is Axis.P:

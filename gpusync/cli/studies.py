@@ -1,4 +1,4 @@
-"""From the stores that a command names to what it analyses."""
+"""What `analyze` and `plot` share: the flag --by, and opening the stores as studies."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,20 +12,22 @@ if TYPE_CHECKING:
 
 By = Annotated[
     str | None,
-    Option(metavar="|".join(models.parameter_names()), help="Compare stores that differ in this."),
+    Option(
+        metavar="NAME",
+        help=f"Compare stores that differ in this: model, {', '.join(models.parameter_names())}.",
+    ),
 ]
 
 
 def open_studies(
     stores: Sequence[Any], by: str | None = None, *, for_figures: bool = False
 ) -> list["Study"]:
-    """One, or one for each value of that parameter. Their notes say what the stores lack."""
+    """Open the stores as one study, or as one for each model or each value of the parameter."""
     from gpusync.analysis.study import studies_of
     from gpusync.store.reader import gaps_of, open_all
 
-    ensembles = open_all(stores)
-    studies = studies_of(ensembles, by, is_rough=for_figures)
+    studies = studies_of(open_all(stores), by, is_rough=for_figures)
     for study in studies:
-        own = [one for one in ensembles if models.from_attributes(one.settings) == study.model]
-        study.notes += gaps_of(own)
+        gaps = gaps_of(dict.fromkeys(source.store for source in study.sources))
+        study.notes += [note for note in gaps if note not in study.notes]
     return studies

@@ -26,7 +26,7 @@ def summarize(data):
 
 
 def with_origin_as_text(data):
-    """As commit e6efcd8 made a Dataset, and as a NetCDF file from then still has it."""
+    """As an early release made a Dataset, and as a NetCDF file from then still has it."""
     text = json.dumps({k: v for k, v in data.attrs.items() if k != "replicas_requested"})
     return data.drop_vars(["origin", "origin_replica"]).assign_coords(
         origin=("replica", np.full(data.sizes["replica"], text, object), {"as_in_attrs": text}),
@@ -75,8 +75,10 @@ def test_a_bootstrap_keeps_its_values(data):
 @pytest.mark.parametrize("change", [{"seed": 2}, {"method": "voltage"}])
 def test_independent_runs_are_combined(data, change):
     joined = xr.concat([data, other := simulate(**JOB, **change)], "replica")
-    for source in joined, joined.drop_vars("origin"), [data, other, data]:
-        error = summarize(source).t_mean_error.isel(n=0)
+    with pytest.warns(GpusyncWarning, match="runs were joined"):
+        summaries = [summarize(joined.drop_vars("origin"))]
+    for summary in *summaries, summarize(joined), summarize([data, other, data]):
+        error = summary.t_mean_error.isel(n=0)
         np.testing.assert_allclose(error, joined.t.std("replica", ddof=1) / np.sqrt(200))
 
 
