@@ -1,3 +1,5 @@
+"""Lets ``python -m gpusync`` run the command line."""
+
 from gpusync.cli import main
 
 if __name__ == "__main__":

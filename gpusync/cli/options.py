@@ -10,6 +10,7 @@ from typer import Argument, Option
 from gpusync import models
 from gpusync.models.description import Parameter
 
+# The headings under which --help lists the flags.
 WHAT, RECORD, WHERE = "What to simulate", "What to record", "Where to run"
 
 Store = Annotated[str, Argument(metavar="STORE", help="A store from gpusync ensemble.")]
@@ -53,7 +54,7 @@ ModelName = Annotated[
 
 
 def with_model_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Turns a command's argument `parameters` into a flag for each parameter of the models."""
+    """Turn a command's argument `parameters` into a flag for each parameter of the models."""
     own, arguments = inspect.signature(command), []
     for argument in own.parameters.values():
         if argument.name != "parameters":

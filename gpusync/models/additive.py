@@ -5,6 +5,8 @@ from gpusync.models.methods import on_an_urn
 
 
 class Additive(Model):
+    """The aggregation model that the paper likens the scrambler to."""
+
     name = title = theory = "additive"
     methods = {None: on_an_urn("additive", stream=4)}
     exponents = ("gamma_2", "gamma_3", "gamma_4", "tau", "sigma", "theta")

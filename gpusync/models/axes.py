@@ -13,8 +13,8 @@ class Axis(Enum):
     OFFSET = "offset", "from_jump"  # at a distance in p from each replica's own largest jump
 
     def __init__(self, dimension: str, keyword: str) -> None:
-        self.dimension = dimension  # in a Dataset and in a store
-        self.keyword = keyword  # that gives its grid, in a request and in a store's settings
+        self.dimension = dimension  # the axis's name in a Dataset and in a store
+        self.keyword = keyword  # the name of its grid, in a request and in a store's settings
 
     def __str__(self) -> str:
         return self.dimension

@@ -1,4 +1,4 @@
-"""The contract of a model. A class describes one, and an instance has its parameters set."""
+"""What every model must declare. A class describes a model, and an instance has its parameters."""
 
 import math
 from collections.abc import Callable, Collection, Iterable
@@ -27,8 +27,8 @@ class Parameter:
     """A parameter of one model: a choice among words, or else a finite number."""
 
     default: Any
-    help: str  # of its flag
-    metavar: str = ""
+    help: str  # what --help says of the parameter's flag
+    metavar: str = ""  # how --help names its value
     choices: tuple[str, ...] = ()
     fault: Callable[[float], str | None] = lambda value: None  # says why a number is not allowed
     # The value that runs had before the parameter existed. One that is added to a released model
@@ -189,7 +189,7 @@ class Model:
         """Refuse a run that is well defined, but cannot be simulated."""
 
     def why_slow(self, method: str | None, n: int, reach: Reach, seconds: float) -> str | None:
-        """What to tell a user whose whole job takes about so long, if it is worth a warning."""
+        """Advice for a user whose whole job would take about `seconds`, if there is any."""
         return None
 
 

@@ -5,6 +5,8 @@ from gpusync.models.methods import on_an_urn
 
 
 class ErdosRenyi(Model):
+    """The components of a random graph, whose giant grows continuously from p = 1/2."""
+
     name, title, theory = "erdos-renyi", "Erdős–Rényi", "erdos_renyi"
     methods = {None: on_an_urn("erdos_renyi", stream=5)}
     threshold, grows_continuously = 0.5, True

@@ -14,7 +14,7 @@ LIST_SHARE = 1 / 50
 class CpuKernel:
     """The numba kernel of a method."""
 
-    name: str  # of its module, gpusync/engines/cpu/<name>.py
+    name: str  # the kernel lies in gpusync/engines/cpu/<name>.py
     bytes_an_oscillator: float  # the memory that a replica uses while it runs, divided by N
     has_lanes: bool = False  # whether it runs several replicas abreast, in one vector
 
@@ -23,7 +23,7 @@ class CpuKernel:
 class Method:
     """The kernels that simulate a model in one way. For a seed, all give the same bits."""
 
-    stream: int  # of random numbers, from 1 to 255: no other method may use it
+    stream: int  # the number of its stream of random numbers, from 1 to 255, which is its alone
     cpu: CpuKernel
     cuda: tuple[CudaKernel, ...]  # the launcher picks one for each batch
     has_voltages: bool = False  # whether it knows every voltage, and so can record them
@@ -32,5 +32,5 @@ class Method:
 
 def on_an_urn(name: str, *, stream: int) -> Method:
     """The method of an aggregation model, whose rule is in files of that name on both back ends."""
-    list_and_tree = 9 * LIST_SHARE
+    list_and_tree = 9 * LIST_SHARE  # bytes for the large clusters' sizes, and their sums
     return Method(stream, CpuKernel(name, list_and_tree), (cuda_kernels.on_an_urn(name),))

@@ -7,10 +7,11 @@ from gpusync.errors import InputError
 from gpusync.models.description import Model, Parameter, Reach
 
 MIN_LEAK = -1e6
-MAX_FIRINGS = 1e12
-SLOW_SECONDS = 60.0
+MAX_FIRINGS = 1e12  # of one replica. A run that may need more is refused, as it would not end
+SLOW_SECONDS = 60.0  # a job that takes longer is told of a faster way, where there is one
 
-_WIDEST_WINDOW = 2.0  # absorbs everything, and keeps every product with it finite
+# A window this wide absorbs everything. Capping it there keeps every product with it finite.
+_WIDEST_WINDOW = 2.0
 
 
 def _coupling_fault(value: float) -> str | None:
@@ -30,7 +31,7 @@ class Oscillators(Model):
     constant_types = {
         "window_unit": "float64",  # the window of a single oscillator
         "window_size_cap": "int32",  # the window follows the firer's size up to this: 1 or N
-        # These are rounded once, or a GPU would convert them from double at every step.
+        # Single precision's constants are rounded on the host, or a GPU would do it at each step.
         "single_window_unit": "float32",
         "single_leak": "float32",
         "single_final_speed": "float32",

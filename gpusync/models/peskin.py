@@ -9,11 +9,13 @@ from gpusync.models.methods import CpuKernel, Method
 from gpusync.models.oscillators import MAX_FIRINGS, SLOW_SECONDS, Oscillators
 
 _DEFAULT_PERIODS, _SNAPSHOTS_A_PERIOD = 4, 10
-_STRAGGLERS = 10  # clusters that may circle for ever
-_MANY_FIRINGS = 30  # for each oscillator
+_STRAGGLERS = 10  # for estimates: the clusters that may go on firing for ever, and never merge
+_MANY_FIRINGS = 30  # for each oscillator. Beyond this, an earlier --t is worth suggesting
 
 
 class Peskin(Oscillators):
+    """Oscillators that are random only in their first voltages, and are followed by time."""
+
     name, title, theory = "peskin", "Peskin", "peskin"
     methods = {
         None: Method(

@@ -5,6 +5,8 @@ from gpusync.models.methods import on_an_urn
 
 
 class ProductRule(Model):
+    """Achlioptas's product rule, which delays the giant. It has no theory in closed form."""
+
     name, title = "product-rule", "product rule"
     methods = {None: on_an_urn("product_rule", stream=8)}
     threshold, grows_continuously = 0.88845, True  # Grassberger et al., arXiv:1103.3728

@@ -8,15 +8,20 @@ from gpusync.models.description import STEP_SECONDS, USUAL_FIGURES, Reach
 from gpusync.models.methods import LIST_SHARE, CpuKernel, Method
 from gpusync.models.oscillators import MAX_FIRINGS, SLOW_SECONDS, Oscillators
 
-FINE_STREAM = 3  # the low bits of the voltage method's voltages
-MAX_VOLTAGE_N = 10**8  # keeps that method's N²/8 draws well inside a stream
+FINE_STREAM = 3  # the stream of random numbers for the low bits of the voltage method's voltages
+MAX_VOLTAGE_N = 10**8  # keeps the voltage method's N²/8 draws well inside a stream
 MIN_COUPLING = 1e-6
 
-_SCRAMBLE_SECONDS = 8e-10  # for one cluster at one firing
-_LARGE_VOLTAGE_N = 30_000
+_SCRAMBLE_SECONDS = 8e-10  # what the voltage method takes for one cluster at one firing
+_LARGE_VOLTAGE_N = 30_000  # from this N on, a user of that method is told of the faster one
 
 
 class Scrambler(Oscillators):
+    """The default model. Its two methods have the same law, and different random numbers.
+
+    The lazy method draws only the voltages that decide something, and the voltage method all.
+    """
+
     name = title = theory = "scrambler"
     methods = {
         "lazy": Method(
@@ -69,5 +74,6 @@ class Scrambler(Oscillators):
         return None
 
     def _firings(self, n: int, merges: float) -> float:
+        """Estimate the firings that a replica needs for so many merges."""
         at_unit_coupling = -n * math.log1p(-merges / n) if self.window == "fixed" else merges
         return at_unit_coupling / self.coupling

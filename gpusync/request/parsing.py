@@ -14,8 +14,8 @@ from gpusync.models.description import one_of
 from gpusync.models.identity import ROUNDING
 
 MAX_GRID_POINTS = 10_000
-_GROUPED = re.compile(r"(?<![^,\s])[1-9]\d{0,2}(?:,\d{3})+(?![^,\s])")
-_POWER = re.compile(r"(\d{1,9}) *(?:\^|\*\*) *(-?\d{1,2})")
+_GROUPED = re.compile(r"(?<![^,\s])[1-9]\d{0,2}(?:,\d{3})+(?![^,\s])")  # such as 128,500
+_POWER = re.compile(r"(\d{1,9}) *(?:\^|\*\*) *(-?\d{1,2})")  # such as 2^11 or 2**11
 _SUFFIXES = {"k": 10**3, "K": 10**3, "M": 10**6}
 _WIDEST_EXPONENT = 400  # past every float; stops "1e999999999" from being expanded
 
@@ -24,7 +24,7 @@ def parse_integer(value: object, flag: str, low: int, high: int) -> int:
     """Read a whole number in [low, high], also when written as 2e3, 2k, 2^11 or 128_000."""
     number = _exact(value, flag)
     if abs(number - round(number)) <= min(abs(number) / 10**13, Fraction(1, 1000)):
-        number = Fraction(round(number))  # as np.geomspace gives it
+        number = Fraction(round(number))  # np.geomspace gives whole numbers with rounding errors
     if number.denominator != 1 or not low <= number <= high:
         raise InputError(
             f"{flag} must be a whole number from {low:,} to {high:,}, not {_shown(value)}."
@@ -41,6 +41,7 @@ def parse_float(value: object, flag: str) -> float:
 
 
 def parse_choice(value: object, flag: str, choices: Sequence[str]) -> str:
+    """Read one of a few words, in any letter case."""
     return one_of(choices, flag, value)
 
 
@@ -88,6 +89,7 @@ def parse_grid(
 
 
 def _expanded(text: str, flag: str, low: float, high: float) -> list[Fraction]:
+    """The points of a range start:stop:step, worked out exactly so that the stop is not missed."""
     parts, named = text.split(":"), f"{flag} range {text!r}"
     if len(parts) != 3:
         raise InputError(f"{named} must read start:stop:step, such as 0.1:0.9:0.1.")
@@ -103,6 +105,7 @@ def _expanded(text: str, flag: str, low: float, high: float) -> list[Fraction]:
 
 
 def _point(value: object, flag: str, low: float, high: float) -> Fraction:
+    """Read one point of a grid. "05" is refused, since it is what "0,05" leaves of a decimal."""
     number = _exact(value, flag)
     split_decimal = isinstance(value, str) and re.fullmatch(r"-?0\d+", value)
     if split_decimal or not low - ROUNDING <= number <= high + ROUNDING:
@@ -114,6 +117,7 @@ def _point(value: object, flag: str, low: float, high: float) -> Fraction:
 
 
 def _items(values: Any, flag: str) -> list[Any]:
+    """The entries of a list, of which there must be at least one."""
     items = _flatten(values)
     if not items:
         raise InputError(f"{flag} is empty. Give at least one value.")
@@ -121,6 +125,7 @@ def _items(values: Any, flag: str) -> list[Any]:
 
 
 def _flatten(values: Any) -> list[Any]:
+    """The entries of text with commas, of an array or of nested sequences, as one flat list."""
     if isinstance(values, str):
         return [part.strip() for part in values.split(",")]
     if hasattr(values, "__array__"):

@@ -34,17 +34,17 @@ PRECISIONS = ("double", "single")
 class Settings:
     """What to simulate and record, checked already. Build one with `make_settings`."""
 
-    sizes: tuple[int, ...]
-    replicas: int
+    sizes: tuple[int, ...]  # the values of N, ascending
+    replicas: int  # for each N
     axis: Axis
-    grid: tuple[float, ...]
+    grid: tuple[float, ...]  # where along the axis the snapshots are taken, ascending
     seed: int
     exact_bins: int
     model: Model
     method: str | None
     record_voltages: bool
-    record: tuple[str, ...]
-    pool: int | None
+    record: tuple[str, ...]  # the words of --record, each of which names some arrays
+    pool: int | None  # how many replicas share one summed histogram, or None if each has its own
     precision: str
 
     @property
@@ -90,6 +90,7 @@ class Settings:
         return self.identity() | {k: shared[k] for k in defaults if shared[k] != defaults[k]}
 
     def _shared(self) -> dict[str, Any]:
+        """The settings that all runs into one store share: all but the sizes and the replicas."""
         return {
             self.axis.keyword: list(self.grid),
             "seed": self.seed,
@@ -200,6 +201,7 @@ def make_settings(
 def _parse_snapshots(
     model: Model, p: object, t: object, from_jump: object
 ) -> tuple[Axis, tuple[float, ...]]:
+    """Read whichever of the three grids was given, or take the model's default grid."""
     grids = {"--p": p, "--t": t, "--from-jump": from_jump}
     given = [flag for flag, grid in grids.items() if grid is not None]
     if model.why_not_by_p and (foreign := [flag for flag in given if flag != "--t"]):
@@ -223,12 +225,13 @@ def _parse_record(value: object, model: Model, axis: Axis) -> tuple[str, ...]:
     chosen = [_parse_word(word.removeprefix("+"), model, axis) for word in given]
     if not given or any(word.startswith("+") for word in given):
         chosen += arrays.possible(arrays.words(by_default=True), model, axis)
-    # Without a fixed p, these say where a snapshot stands.
+    # Where p is not fixed, a snapshot needs these arrays to say how far its replica has come.
     chosen += {Axis.P: [], Axis.TIME: ["merges"], Axis.OFFSET: ["merges", "jump"]}[axis]
     return identity.in_stored_order(chosen)
 
 
 def _parse_word(text: str, model: Model, axis: Axis) -> str:
+    """Read one word of --record, and say why if this run cannot record what it names."""
     possible = identity.in_stored_order(arrays.possible(arrays.words(), model, axis))
     word = text.strip().lower()
     if word in arrays.words() and word not in possible:
@@ -240,10 +243,12 @@ def _parse_word(text: str, model: Model, axis: Axis) -> str:
 
 
 def _flags_of(model: str, method: str | None) -> str:
+    """The flags that pick a model and a method, for a message."""
     return f"--model {model} --method {method}" if method else f"--model {model}"
 
 
 def _parse_pool(value: object) -> int:
+    """Read --pool. A power of two lets whole blocks of replicas fill the store's chunks."""
     pool = parse_integer(value, "--pool", 1, MAX_POOL)
     if pool.bit_count() != 1:
         raise InputError(
