@@ -22,8 +22,8 @@ def plot(
 ) -> None:
     """Draw the figures that stores allow, as PNG and PDF.
 
-    Stores of one model are also drawn together. With --by, only their fitted exponents are drawn,
-    against that parameter.
+    Stores of one model are also drawn together. With --by and a parameter, only their fitted
+    exponents are drawn, against it. With --by model, unlike models are drawn side by side.
     """
     from gpusync.plots import files, sheets
     from gpusync.request.paths import as_path
@@ -34,11 +34,14 @@ def plot(
         plan, notes = _each_and_together(stores) if by is None else _along(stores, by)
         files.claim(folder, files.figure_names(plan))
         written, skipped = sheets.write(plan, folder)
+    if not written:
+        notes.append("No figure can be drawn from what was recorded. Add to --record.")
     sys.stderr.writelines(f"{line}\n" for line in [*notes, *skipped])
     sys.stdout.writelines(f"{path}\n" for path in written)
 
 
 def _each_and_together(stores: list[str]) -> tuple["Plan", list[str]]:
+    """The figures of each store, then those of each model's stores together, and any notes."""
     from gpusync.plots import catalogue, files, sheets
     from gpusync.store.reader import label_of, open_all, stem_of
 
@@ -67,10 +70,17 @@ def _each_and_together(stores: list[str]) -> tuple["Plan", list[str]]:
 
 
 def _along(stores: list[str], by: str) -> tuple["Plan", list[str]]:
-    from gpusync.plots import catalogue
+    """The figures that compare the stores along a parameter or by model, and any notes."""
+    from gpusync.plots import catalogue, sheets
 
-    studies, by = open_studies(stores, by, for_figures=True), by.strip().lower()
-    stem = f"{studies[0].model.name}-by-{by}"
-    notes = [f"{by} {one.model.values[by]}: {note}" for one in studies for note in one.notes]
-    plan = {f"{stem}_{name}": draw for name, draw in catalogue.for_sweep(studies, by).items()}
-    return plan, notes
+    by = by.strip().lower()
+    studies = open_studies(stores, by, for_figures=True)
+    notes = [study.marked(note, by) for study in studies for note in study.notes]
+    plan = dict(catalogue.for_sweep(studies, by))
+    if by == "model":
+        stem, subjects = "by-model", [sheets.Subject(study) for study in studies]
+        for name, sheet in catalogue.for_comparing(subjects).items():
+            plan[name] = partial(sheets.draw, sheet, subjects)
+    else:
+        stem = f"{studies[0].model.name}-by-{by}"
+    return {f"{stem}_{name}": draw for name, draw in plan.items()}, notes

@@ -9,13 +9,17 @@ from matplotlib.axes import Axes
 
 from gpusync import plots
 from gpusync.analysis import exponents
+from gpusync.analysis.fits import FITS
+from gpusync.analysis.stated import stated_by
 from gpusync.analysis.study import Study
+from gpusync.models.axes import Axis
 from gpusync.models.description import Model
-from gpusync.plots.selection import NothingToDrawError
+from gpusync.plots.selection import NothingToDrawError, summary_of
 from gpusync.plots.sheets import OF_THE_JUMP, Narrowed, Panel, Plan, Sheet, Subject, draw_sweep
 
 _SLOPE = "synchrony_slope"
-_FEW_SETS = 3  # more than these, each with several series, cannot be read on one panel
+_FEW_SETS = 3  # more sets than this, each with several series, cannot be read on one panel
+_SINGLES = partial(plots.density_vs_p, sizes=[1], total=True)
 _VS_TIME = {
     name: partial(plots.vs_time, quantity=name)
     for name in ("c", "c_s", "moment", "m", "synchronized")
@@ -23,41 +27,54 @@ _VS_TIME = {
 
 
 def _limit(summary: xr.Dataset, *, ax: Axes) -> Axes:
-    return plots.giant_limit(model=summary.attrs["model"], ax=ax)
+    """The panel `giant_limit` for the model of a summary. It is drawn only beside a measured m."""
+    return plots.giant_limit(ax=ax, **stated_by(summary_of(summary, "m")).keywords)
 
 
-# Their axes depend on the parameters, or they show no data.
-_ALONE = (plots.size_collapse, plots.giant_collapse, plots.sigma_t_collapse, _limit)
+# Panels on which stores cannot be compared: their axes depend on the parameters, they show no
+# data, or they are full with one store.
+_ALONE = (
+    *(plots.size_collapse, plots.giant_collapse, plots.sigma_t_collapse),
+    *(_limit, plots.density_variance),
+)
 
 
 def for_study(study: Study) -> dict[str, Sheet]:
-    """By name. Those for an array that runs record only on request are listed if it is there."""
-    sheets = {"p": _by_p, "time": _by_time, "offset": _by_offset}[str(study.axis)](study.model)
+    """The sheets of one study, by name. `sheets.draw` leaves out what was not recorded."""
+    if study.axis is Axis.P:
+        sheets = _by_p(study.model)
+    else:
+        sheets = _by_time() if study.axis is Axis.TIME else _by_offset()
+    sheets["binder"] = (plots.binder_ratio,)
     on_request: dict[str, Sheet] = {
         "jump": OF_THE_JUMP,
         "second": (plots.second_largest,),
         "firings": (plots.firings,),
+        "synchrony": (plots.synchrony_vs_n,),
     }
-    sheets["binder"] = (plots.binder_ratio,)
     return sheets | {name: sheet for name, sheet in on_request.items() if name in study.arrays}
 
 
 def _by_p(model: Model) -> dict[str, Sheet]:
-    small = (partial(plots.density_vs_p, sizes=[1], total=True), plots.density_vs_p)
     sheets: dict[str, Sheet] = {
-        "kinetics": (plots.time_vs_p,) * model.has_clock + small,
+        "kinetics": (_SINGLES, plots.density_vs_p),
         "moments": (plots.moments,),
         "sizes": (plots.size_distribution, plots.size_collapse),
         "giant": (plots.giant_vs_p, _limit),
         "sigma_t_vs_n": (plots.sigma_t_vs_n,),
-        "finite_size": (plots.giant_collapse,) + (plots.sigma_t_collapse,) * model.has_clock,
+        "finite_size": (plots.giant_collapse,),
         "scaling": (plots.effective_sigma, plots.giant_vs_size),
-        "synchrony": (plots.synchrony_vs_n,),
     }
-    return {name: sheets[name] for name in model.figures + ("synchrony",) * model.has_clock}
+    chosen = {name: sheets[name] for name in model.figures}
+    chosen["variance"] = (plots.density_variance,)
+    if model.has_clock:
+        chosen["kinetics"] = (plots.time_vs_p, *sheets["kinetics"])
+        chosen["finite_size"] = (plots.giant_collapse, plots.sigma_t_collapse)
+        chosen["synchrony"] = (plots.synchrony_vs_n,)
+    return chosen
 
 
-def _by_time(model: Model) -> dict[str, Sheet]:
+def _by_time() -> dict[str, Sheet]:
     return {
         "kinetics": (_VS_TIME["c"], _VS_TIME["c_s"]),
         "moments": (_VS_TIME["moment"],),
@@ -67,7 +84,7 @@ def _by_time(model: Model) -> dict[str, Sheet]:
     }
 
 
-def _by_offset(model: Model) -> dict[str, Sheet]:
+def _by_offset() -> dict[str, Sheet]:
     return {
         "sizes": (plots.size_distribution,),
         "giant": (plots.giant_vs_offset, plots.largest_at_jump_vs_n),
@@ -75,10 +92,15 @@ def _by_offset(model: Model) -> dict[str, Sheet]:
 
 
 def for_sweep(studies: list[Study], by: str) -> Plan:
-    """The fits against a parameter. The slope of the time to synchrony has a sheet of its own."""
+    """The fits against a parameter or the model. The time to synchrony has a sheet of its own."""
     fits = exponents(studies, by=by)
-    names = fits["exponent"].values.tolist()
-    if not names:
+    recorded = {array for study in studies for array in study.arrays}
+    names = [
+        name
+        for name in fits["exponent"].values.tolist()
+        if name == _SLOPE or FITS[name].array in recorded
+    ]
+    if not names and by != "model":  # unlike models are also compared on the other sheets
         raise NothingToDrawError(
             f"No exponent is fitted to these runs of the {studies[0].model.name} model by "
             f"{studies[0].axis}. Leave out --by to draw them together."
@@ -91,7 +113,11 @@ def for_sweep(studies: list[Study], by: str) -> Plan:
 
 
 def for_comparing(subjects: Sequence[Subject]) -> dict[str, Sheet]:
-    sheets = {name: sheet for one in subjects for name, sheet in for_study(one.study).items()}
+    """The sheets on which several studies are drawn together: every panel that one of them has."""
+    sheets: dict[str, Sheet] = {}
+    for subject in subjects:
+        for name, sheet in for_study(subject.study).items():
+            sheets[name] = max(sheets.get(name, ()), sheet, key=len)
     kept = {name: tuple(p for p in sheet if p not in _ALONE) for name, sheet in sheets.items()}
     if len(subjects) > _FEW_SETS:
         simpler = _with_one_series(subjects[0])
@@ -103,19 +129,22 @@ def for_comparing(subjects: Sequence[Subject]) -> dict[str, Sheet]:
 
 
 def _with_one_series(subject: Subject) -> dict[Panel, Sheet]:
-    """What stands in for each panel that has several series."""
-    axis = subject.study.axis.dimension
-    if axis == "p":
+    """For each panel with several series, the panels with one series that stand in for it."""
+    axis = subject.study.axis
+    if axis is Axis.P:
         early, late = 0.5, subject.study.model.usual_p[-2]
-    elif axis == "time":
-        early, late = np.quantile(subject.summary["time"], [0.15, 0.5])
+    elif axis is Axis.TIME:
+        early, late = np.quantile(subject.study.runs[-1].grid, [0.15, 0.5])
     else:
         early = late = 0
     return {
         plots.density_vs_p: (partial(plots.density_vs_p, sizes=[2]),),
         _VS_TIME["c_s"]: (Narrowed(_VS_TIME["c_s"], "s", 1),),
-        plots.size_distribution: (Narrowed(plots.size_distribution, axis, late),),
-        **{one: (Narrowed(one, axis, early),) for one in (plots.sigma_t_vs_n, plots.spread_vs_n)},
+        plots.size_distribution: (Narrowed(plots.size_distribution, axis.dimension, late),),
+        **{
+            one: (Narrowed(one, axis.dimension, early),)
+            for one in (plots.sigma_t_vs_n, plots.spread_vs_n)
+        },
         **{
             one: tuple(Narrowed(one, "k", k) for k in (2, 3, 4))
             for one in (plots.moments, _VS_TIME["moment"])

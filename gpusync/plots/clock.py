@@ -6,35 +6,35 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
+from gpusync.analysis.stated import stated_by
 from gpusync.analysis.study import Data
-from gpusync.models.identity import ROUNDING
-from gpusync.plots import palette, selection, style
-from gpusync.theory.checks import usual_errstate
+from gpusync.errors import InputError
+from gpusync.models.axes import Axis
+from gpusync.plots import selection, style, wording
+from gpusync.plots.panel import panel
+
+_MOST_VECTOR_SYMBOLS = 5000
 
 
-@usual_errstate
-def time_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
+@panel
+def time_vs_p(
+    data: Data, *, ax: Axes | None = None, color: ColorType | None = None, label: str | None = None
+) -> Axes:
     """The mean time ⟨t⟩ and its spread σ_t against p, for every N: the paper's Fig. 1(a).
 
     Parameters
     ----------
     data
         An ensemble, or its summary from `analysis.summarize`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The Axes that were drawn on.
     """
     summary = selection.summary_of(data, "t_mean", "t_std")
     selection.require(summary["t_mean"], "time above 0")
-    ax = style.axes(ax, summary)
+    ax = style.axes(ax, summary, color, label)
     ax.set(yscale="log", xlim=(0, 1.02))
     for index, one in selection.each_size(summary):
-        style.series(ax, 1 - one["c"], one, "t_mean", index, style.size_label(one["n"]))
+        style.series(ax, 1 - one["c"], one, "t_mean", index, wording.size_label(one["n"]))
         style.series(ax, 1 - one["c"], one, "t_std", index, "_", linestyle="-", marker="none")
     p = 1 - np.geomspace(1, 1e-6, 600)
     exact = selection.theory_of(summary).mean_time(p)
@@ -44,8 +44,15 @@ def time_vs_p(data: Data, *, ax: Axes | None = None) -> Axes:
     return style.finish(ax, "$p$", ylabel, loc="upper left", ncols=2, columnspacing=0.8)
 
 
-@usual_errstate
-def sigma_t_vs_n(data: Data, *, p: Sequence[float] | None = None, ax: Axes | None = None) -> Axes:
+@panel
+def sigma_t_vs_n(
+    data: Data,
+    *,
+    p: Sequence[float] | None = None,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+) -> Axes:
     """The spread σ_t against N at a few p, beside its theory, which has no fitted part.
 
     A symbol is filled where N is large enough for the theory to apply.
@@ -56,101 +63,101 @@ def sigma_t_vs_n(data: Data, *, p: Sequence[float] | None = None, ax: Axes | Non
         An ensemble, or its summary from `analysis.summarize`.
     p : sequence of float, optional
         The snapshots to show. The default is those nearest 0.1, 0.3, 0.5, 0.7 and 0.9.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The Axes that were drawn on.
     """
     summary = selection.summary_of(data, "t_std")
     chosen = summary.isel(p=selection.snapshots(summary["p"].values, p, (0.1, 0.3, 0.5, 0.7, 0.9)))
     selection.require(chosen["t_std"], "σ_t")
-    return against_n(chosen, "t_std", r"$\sigma_t$", selection.theory_of(summary).time_std, ax)
+    exact = selection.theory_of(summary).time_std
+    return against_n(chosen, "t_std", r"$\sigma_t$", exact, style.axes(ax, chosen, color, label))
 
 
 def against_n(
-    chosen: xr.Dataset, name: str, ylabel: str, exact: Callable[..., Any], ax: Axes | None
+    chosen: xr.Dataset, name: str, ylabel: str, exact: Callable[..., Any], ax: Axes
 ) -> Axes:
-    """A spread at each of the chosen snapshots. `exact` takes a snapshot's place, and N."""
-    ax, axis, n = style.axes(ax, chosen), selection.axis_of(chosen), chosen["n"].values
-    span = np.array([max(2, n.min() // 2), n.max() * 2])
+    """Draw a spread against N at each chosen snapshot, beside its theory `exact(p or t, N)`."""
+    dimension, n = selection.axis_of(chosen).dimension, chosen["n"].values
+    span, has_theory = np.array([max(2, n.min() // 2), n.max() * 2]), False
     ax.set(xscale="log", yscale="log")
-    for index in reversed(range(chosen.sizes[axis])):
-        one = chosen.isel({axis: index})
-        label = style.snapshot_label(one)
-        style.series_by_regime(ax, n, one, name, index, label, markersize=5)
-        style.curve(ax, span, exact(one[axis].values, span), color=palette.colour(index))
+    for index in reversed(range(chosen.sizes[dimension])):
+        one = chosen.isel({dimension: index})
+        style.series_by_regime(ax, n, one, name, index, wording.snapshot_label(one), markersize=5)
+        has_theory |= style.curve(ax, span, exact(one[dimension].values, span), index=index)
     sizes = ax.dataLim.intervalx
     ax.set_xlim(sizes[0] / 1.5, sizes[1] * 1.5)
     style.headroom(ax, 0.22)
     style.plain_ticks(ax.yaxis)
-    title = None
-    if chosen[f"{name}_theory"].notnull().any():
+    if has_theory:
         style.key(ax, r"theory, $\propto N^{-1/2}$")
-        title = "open symbols: $N$ too small for the theory"
-    return style.finish(ax, "$N$", ylabel, title, loc="upper right", ncols=3, columnspacing=1)
+    return style.finish(ax, "$N$", ylabel, loc="upper right", ncols=3, columnspacing=1)
 
 
-@usual_errstate
-def sigma_t_collapse(data: Data, *, theta: float | None = None, ax: Axes | None = None) -> Axes:
-    """The spread σ_t against (1 − p) N^θ for every N, in the scaling region p ≥ 0.7.
-
-    Parameters
-    ----------
-    data
-        An ensemble, or its summary from `analysis.summarize`.
-    theta : float, optional
-        The exponent θ. The default is the predicted one.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The Axes that were drawn on.
-    """
-    summary = selection.summary_of(data, "t_std")
-    summary = summary.isel(p=summary["p"].values >= 0.7 - ROUNDING)
-    theta = selection.exponent(summary, "theta", theta)
-    selection.require(summary["t_std"], "σ_t at p ≥ 0.7")
-    ax = style.axes(ax, summary)
-    ax.set(xscale="log", yscale="log")
-    for index, one in selection.each_size(summary):
-        x = one["c"] * float(one["n"]) ** theta
-        style.series(ax, x, one, "t_std", index, style.size_label(one["n"]))
-    n = int(summary["n"].max())
-    c = np.geomspace(min(0.1, n**-theta / 2), 0.3, 200)
-    exact = selection.theory_of(summary).time_std(1 - c, n)
-    style.curve(ax, c * n**theta, exact, f"theory at {style.size_label(n)}")
-    return style.finish(ax, f"$(1-p)\\,N^{{{style.power(theta)}}}$", r"$\sigma_t$")
-
-
-@usual_errstate
-def firings(data: Data, *, ax: Axes | None = None) -> Axes:
+@panel
+def firings(
+    data: Data, *, ax: Axes | None = None, color: ColorType | None = None, label: str | None = None
+) -> Axes:
     """The mean number of firings, divided by N, against p, time or offset, beside its theory.
 
     Parameters
     ----------
     data
         An ensemble, or its summary from `analysis.summarize`. It needs ``firings`` recorded.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The Axes that were drawn on.
     """
     summary = selection.summary_of(data, "firings", axis=None)
-    ax = style.axes(ax, summary)
+    ax = style.axes(ax, summary, color, label)
     axis, known = selection.axis_of(summary), selection.theory_of(summary)
     for index, one in selection.each_size(summary):
         mean, error = (one[name] / one["n"] for name in ("firings", "firings_error"))
-        style.points(ax, selection.position(one), mean, error, index, style.size_label(one["n"]))
-    if axis != "offset":  # there each replica has a p of its own
-        x = np.linspace(0, summary[axis].values.max(), 301)
-        p = x if axis == "p" else 1 - known.clusters_at(x)
+        style.points(ax, selection.position(one), mean, error, index, wording.size_label(one["n"]))
+    if axis is not Axis.OFFSET:  # there each replica has a p of its own
+        x = np.linspace(0, summary[axis.dimension].values.max(), 301)
+        p = x if axis is Axis.P else 1 - known.clusters_at(x)
         style.curve(ax, x, known.firings(p), r"theory, $N=\infty$")
-    return style.finish(ax, style.axis_label(axis), "firings / $N$")
+    return style.finish(ax, wording.axis_label(axis), "firings / $N$")
+
+
+@panel
+def firing_history(
+    history: xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+) -> Axes:
+    """Every firing of one replica: the size of the firer against the time.
+
+    A line follows the size of the largest cluster.
+
+    Parameters
+    ----------
+    history : xarray.Dataset
+        One replica of the scrambler, from `gpusync.history` or `Ensemble.history`.
+    """
+    if not (isinstance(history, xr.Dataset) and "absorber" in history):
+        raise InputError("This panel needs the history of a replica. Pass gpusync.history(...).")
+    if "firer" not in history:
+        raise InputError(
+            f"This history of the {stated_by(history).model.name} model holds no firings. "
+            "Use one of the scrambler."
+        )
+    if not history["firer"].size:
+        raise selection.NothingToDrawError("This history holds no firing. Follow it to a larger p.")
+    ax = style.axes(ax, history, color, label)
+    ax.set(yscale="log")
+    time, size = history["firing_time"].values, history["firer"].values
+    # In a PDF, each of so many symbols would otherwise be an object of its own.
+    look: dict[str, Any] = {"markersize": 2, "rasterized": time.size > _MOST_VECTOR_SYMBOLS}
+    absorbs = history["firing_merges"].values > 0
+    for index, (name, chosen) in enumerate({"absorbs": absorbs, "absorbs none": ~absorbs}.items()):
+        style.points(
+            ax, time[chosen], size[chosen], None, index, name, filled=True, thinned=False, **look
+        )
+    largest = np.maximum.accumulate((history["absorber"] + history["absorbed"]).values)
+    rises = np.diff(largest, prepend=0) > 0
+    if rises.any():
+        # Each size holds from its own merge until the next rise, or else until the last firing.
+        moments = np.append(history["t"].values[rises], max(time.max(), history["t"].values.max()))
+        steps = np.repeat(moments, 2)[1:-1], np.repeat(largest[rises], 2)
+        style.curve(ax, *steps, "largest cluster")
+        style.reach(ax, *steps)
+    title = f"{wording.model_label(history)}\n{wording.size_label(history.attrs['n'])}"
+    return style.finish(ax, "$t$", "size of the firer", title, loc="upper left", markerscale=2)

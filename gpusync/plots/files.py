@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from gpusync import durable
 from gpusync.errors import InputError, StoreError
+from gpusync.plots import preferences
 
 MARK = "Written by gpusync"
 MARK_FIELDS = {"png": "Software", "pdf": "Creator"}
@@ -25,7 +26,7 @@ def figure_names(stems: Iterable[str]) -> list[str]:
 
 
 def distinct(stems: Iterable[str]) -> list[str]:
-    """Numbered where two would give the same file name."""
+    """The stems, with a number added wherever two would give the same file name."""
     names: list[str] = []
     for stem in stems:
         name, copy = stem, 1
@@ -57,13 +58,15 @@ def claim(folder: Path, names: Iterable[str]) -> None:
 
 
 def rendered(figure: Figure) -> dict[str, bytes]:
-    """By format."""
+    """The contents of a figure's files, by their format."""
     contents = {}
+    dpi = preferences.setting("savefig.dpi", _DPI)
+    fonts = preferences.setting("pdf.fonttype", _TRUETYPE)
     try:
-        with matplotlib.rc_context({"pdf.fonttype": _TRUETYPE}):
+        with matplotlib.rc_context({"pdf.fonttype": fonts}):
             for kind, field in MARK_FIELDS.items():
                 data = io.BytesIO()
-                figure.savefig(data, format=kind, dpi=_DPI, metadata={field: MARK})
+                figure.savefig(data, format=kind, dpi=dpi, metadata={field: MARK})
                 contents[kind] = data.getvalue()
                 figure.set_layout_engine(None)  # every format has the layout of the first
     except (RuntimeError, FileNotFoundError) as error:

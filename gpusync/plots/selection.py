@@ -2,45 +2,80 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from gpusync import models
 from gpusync.analysis import summarize
 from gpusync.analysis.fitting import snapshot
-from gpusync.analysis.study import Data, as_study
+from gpusync.analysis.stated import stated_by
+from gpusync.analysis.study import Data, NotRecordedError, Study, as_study
 from gpusync.analysis.summary import QUANTITIES
 from gpusync.errors import InputError
 from gpusync.models.axes import Axis
-from gpusync.models.description import Model
-from gpusync.theory import solution
-from gpusync.theory.checks import fractions
+from gpusync.theory.checks import fractions, whole_numbers
+from gpusync.theory.solution import Solution
 
 
 class NothingToDrawError(InputError):
     """The data lack what this panel shows."""
 
 
-def is_result(data: Data) -> bool:
-    """Whether it comes from the analysis, and so holds no replicas."""
+class NoTheoryError(NothingToDrawError):
+    """The panel needs a prediction that does not exist for this model."""
+
+
+def is_result(data: object) -> bool:
+    """Whether the data come from the analysis, and so hold no replicas."""
     return isinstance(data, xr.Dataset) and ("replicas" in data.coords or "exponent" in data.coords)
 
 
-def summary_of(data: Data, *quantities: str, axis: str | None = "p") -> xr.Dataset:
-    """Those quantities, at each N that has the first. `axis` is the kind of snapshot needed."""
+def compared_along(data: object) -> str | None:
+    """The dimension that ``by=`` gave a summary, if the data are a summary with one."""
+    if not (isinstance(data, xr.Dataset) and "replicas" in data.coords):
+        return None
+    return next((name for name in comparable() if name in data.dims), None)
+
+
+def comparable() -> list[str]:
+    """The names that ``by=`` takes."""
+    return ["model", *models.parameter_names()]
+
+
+def study_of(data: Data) -> Study:
+    """The replicas, for a panel that makes a fit."""
+    if is_result(data):
+        raise InputError("This panel makes a fit, which needs replicas. Pass the ensemble itself.")
+    return as_study(data)
+
+
+def summary_of(
+    data: Data, *quantities: str, axis: Axis | None = Axis.P, theory_size: int = 0
+) -> xr.Dataset:
+    """A summary of those quantities, at each N that has the first of them.
+
+    `axis` is the kind of snapshot that the panel needs, or None if any will do. `theory_size` is
+    the cluster size up to which the panel needs ``c_s_theory``.
+    """
     source = data if isinstance(data, xr.Dataset) and is_result(data) else as_study(data)
-    its_axis = axis_of(source) if isinstance(source, xr.Dataset) else source.axis.dimension
+    its_axis = axis_of(source) if isinstance(source, xr.Dataset) else source.axis
     if axis not in (None, its_axis):
         raise InputError(f"This panel needs snapshots by {axis}, and these are by {its_axis}.")
     if not isinstance(source, xr.Dataset):
-        source = summarize(source, quantities=quantities)
-    for name in (name for name in quantities if name not in source):
-        raise NothingToDrawError(
-            f"This summary has no {name}, which needs {QUANTITIES[name].array} to be recorded."
+        source = summarize(source, quantities=quantities, max_theory_size=theory_size)
+    if missing := [name for name in quantities if name not in source]:
+        array = QUANTITIES[missing[0]].array
+        raise NotRecordedError(
+            f"This summary has no {missing[0]}, which needs {array} to be recorded."
         )
-    require_dimensions(source, "n", its_axis)
+    if lost := [name for name in ("n", its_axis.dimension) if name not in source.dims]:
+        raise InputError(f"This result has no {lost[0]} dimension. Pass the ensemble itself.")
+    if by := compared_along(source):
+        raise InputError(f"This result has a {by} dimension. Pick one with .sel({by}=...).")
     parts = ("", "_error", "_theory", "_caution")
     kept = [name + part for name in quantities for part in parts]
     summary = source.drop_vars(set(source.data_vars).difference(kept))
@@ -49,35 +84,38 @@ def summary_of(data: Data, *quantities: str, axis: str | None = "p") -> xr.Datas
     return summary
 
 
-def require_dimensions(result: xr.Dataset, *names: str) -> None:
-    for name in (name for name in names if name not in result.dims):
-        raise InputError(f"This result has no {name} dimension. Pass the ensemble itself.")
-    for name in (
-        name for name in models.parameter_names() if name in result.dims and name not in names
-    ):
-        raise InputError(f"This result has a {name} dimension. Pick one with .sel({name}=...).")
+def axis_of(result: xr.Dataset) -> Axis:
+    return Axis.of_dimensions(result.coords)
 
 
-def axis_of(summary: xr.Dataset) -> str:
-    return Axis.of_dimensions(summary.coords).dimension
+def theory_of(result: xr.Dataset) -> Solution[Any]:
+    """The theory of a result's model. It is all NaN if the result has lost a parameter."""
+    return stated_by(result).theory
 
 
-def model_of(result: xr.Dataset) -> Model:
-    """A parameter that was picked from a sweep is a coordinate, and no attribute."""
-    picked = {
-        name: result[name].item()
-        for name in models.parameter_names()
-        if name in result.coords and not result[name].ndim
-    }
-    return models.from_attributes({**result.attrs, **picked})
+def threshold(result: xr.Dataset, given: float | None = None) -> float:
+    """The p_c that the user gave, or else that of the result's model. NaN if it is unknown."""
+    if given is None:
+        return stated_by(result).threshold
+    if not (isinstance(given, Real) and 0 < given <= 1):
+        raise InputError(f"p_c must be a number above 0 and at most 1, not {given!r}.")
+    return float(given)
 
 
-def theory_of(result: xr.Dataset) -> solution.Solution[Any]:
-    return solution.of(model_of(result))
+def known_threshold(result: xr.Dataset, given: float | None) -> float:
+    """Like `threshold`, for a panel that cannot do without it."""
+    if math.isnan(p_c := threshold(result, given)):
+        raise NoTheoryError(
+            "No threshold is known for this model. In Python, pass p_c= to draw it."
+        )
+    return p_c
 
 
 def one_size(summary: xr.Dataset, n: int | None) -> xr.Dataset:
-    """The largest N unless told, without padding. By p it has ``c`` = 1 − merges/N."""
+    """The summary of one N, by default the largest, without the padding that other N caused.
+
+    With snapshots by p, it gains the coordinate ``c`` = 1 − merges/N.
+    """
     sizes, axis = summary["n"].values.tolist(), axis_of(summary)
     if n is not None and n not in sizes:
         raise InputError(
@@ -87,8 +125,8 @@ def one_size(summary: xr.Dataset, n: int | None) -> xr.Dataset:
     if "s" in one.dims:
         one = one.isel(s=one["s_max"].values > 0)
     measured = [name for name in one.data_vars if f"{name}_error" in one]
-    one = one.dropna(axis, how="all", subset=measured)
-    return one.assign_coords(c=1 - one["merges"] / one["n"]) if axis == "p" else one
+    one = one.dropna(axis.dimension, how="all", subset=measured)
+    return one.assign_coords(c=1 - one["merges"] / one["n"]) if axis is Axis.P else one
 
 
 def each_size(summary: xr.Dataset) -> Iterator[tuple[int, xr.Dataset]]:
@@ -96,13 +134,25 @@ def each_size(summary: xr.Dataset) -> Iterator[tuple[int, xr.Dataset]]:
 
 
 def position(one: xr.Dataset) -> np.ndarray:
-    """Of each snapshot. By p it is merges / N, which differs from the grid by rounding."""
-    return 1 - one["c"].values if axis_of(one) == "p" else one[axis_of(one)].values
+    """Where the snapshots of one N lie. By p that is merges/N, and not the grid that it rounds."""
+    axis = axis_of(one)
+    return 1 - one["c"].values if axis is Axis.P else one[axis.dimension].values
 
 
 def has_caution(result: xr.Dataset, name: str, caution: str) -> np.ndarray:
     # Where xarray has padded a result, the text is NaN.
     return np.array([caution in str(text) for text in result[f"{name}_caution"].values], bool)
+
+
+def exact_sizes(one: xr.Dataset, sizes: ArrayLike) -> np.ndarray:
+    """The cluster sizes that a user asked for, once each is known to have a bin of its own."""
+    wanted = whole_numbers(sizes, "sizes", 1).ravel()
+    binned = np.setdiff1d(wanted, one["s"].values[one["s"].values == one["s_max"].values])
+    if binned.size:
+        raise NothingToDrawError(
+            f"Size {binned[0]} has no bin of its own. Use smaller sizes, or more exact bins."
+        )
+    return wanted
 
 
 def snapshots(grid: np.ndarray, asked: Sequence[float] | None, usual: Sequence[float]) -> list[int]:
@@ -135,17 +185,19 @@ def offsets(grid: np.ndarray, asked: Sequence[float] | None) -> list[int]:
 
 
 def exponent(summary: xr.Dataset, name: str, given: float | None) -> float:
+    """The positive exponent that the user gave, or else the predicted one."""
     if given is None:
         given = theory_of(summary).exponents()[name]
         if math.isnan(given):
-            raise NothingToDrawError(
+            raise NoTheoryError(
                 f"No {name} is predicted for this model. In Python, pass {name}= to draw it."
             )
-    if not 0 < given < math.inf:
+    if not (isinstance(given, Real) and 0 < given < math.inf):
         raise InputError(f"{name} must be a finite number above 0, not {given!r}.")
     return given
 
 
 def require(values: Any, what: str) -> None:
+    """Refuse to draw unless some of the values are above 0."""
     if not (np.asarray(values) > 0).any():
         raise NothingToDrawError(f"There is no {what} to draw. Add replicas or snapshots.")

@@ -13,24 +13,25 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from gpusync import plots
 from gpusync.analysis import summarize
 from gpusync.analysis.study import THEORY_SIZE, NotRecordedError, Study
-from gpusync.plots import files, overlays, style
-from gpusync.plots.selection import NothingToDrawError
+from gpusync.plots import files, overlays, palette, style
+from gpusync.plots.selection import NoTheoryError, NothingToDrawError
 
 _log = logging.getLogger(__name__)
 
 Panel = Callable[..., Axes]
-Sheet = tuple[Panel, ...]
+Sheet = tuple[Panel, ...]  # the panels of one figure
 
 _COLUMNS = 3
 
 
 @dataclass
 class Subject:
-    """What a sheet shows. Its panels share one summary."""
+    """A study that a sheet shows, with the one summary that all its panels share."""
 
     study: Study
     theory_size: int = THEORY_SIZE  # up to which c_s has its theory
@@ -55,18 +56,18 @@ class Narrowed:
         return self.panel(summary, ax=ax)
 
 
-Drawn = tuple[Figure, list[str]]  # and why any panel was left out
-Plan = Mapping[str, Callable[[], Drawn]]  # by the stem of its files
+Drawn = tuple[Figure, list[str]]  # a figure, and the reasons why any of its panels was left out
+Plan = Mapping[str, Callable[[], Drawn]]  # how to draw each figure, by the stem of its files
 
 
 OF_THE_JUMP = plots.jump_vs_n, plots.jump_position_vs_n, plots.jump_spread_vs_n
-# These need the replicas, and not their summary.
+# These panels make a fit, so they need the replicas, and not their summary.
 _WITH_FITS = (*OF_THE_JUMP, plots.largest_at_jump_vs_n, plots.synchrony_vs_n)
 _AGAINST_N = (plots.sigma_t_vs_n, plots.spread_vs_n, *_WITH_FITS)
 
 
 def write(plan: Plan, folder: Path) -> tuple[list[Path], list[str]]:
-    """Returns the files written, and why any panel was left out."""
+    """Draw and save the figures. Returns the files written, and why any panel was left out."""
     written, skipped = [], []
     for index, (stem, draw_sheet) in enumerate(plan.items()):
         figure, reasons = draw_sheet()
@@ -78,6 +79,11 @@ def write(plan: Plan, folder: Path) -> tuple[list[Path], list[str]]:
 
 
 def draw(sheet: Sheet, subjects: Sequence[Subject]) -> Drawn:
+    """Draw each panel of a sheet with all the subjects on it.
+
+    No reason is given for a panel that nobody could expect: one whose array was not recorded, or
+    which needs a theory that the model lacks.
+    """
     figure, reasons, is_one = Figure(layout="constrained"), [], len(subjects) == 1
     for panel in sheet:
         ax, drawn = figure.add_subplot(), 0
@@ -87,22 +93,22 @@ def draw(sheet: Sheet, subjects: Sequence[Subject]) -> Drawn:
                 _draw_panel(panel, subject, ax, at_every_n=is_one or is_against_n)
                 drawn += 1
             except (NothingToDrawError, NotRecordedError) as reason:
-                reasons.append(str(reason))
-                # Counted all the same, so that the others keep their colours and get names.
+                if not isinstance(reason, NotRecordedError | NoTheoryError):
+                    reasons.append(str(reason))
+                # The subject is counted all the same, so that the others keep their colours.
                 style.axes(ax, xr.Dataset(attrs=subject.study.attrs))
         if not drawn:
             ax.remove()
         elif not is_one:
-            rows = len(overlays.tell_apart(ax))
             title = legend.get_title().get_text() if (legend := ax.get_legend()) else None
-            beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + rows // 20}
-            style.add_legend(ax, title=title, **beside)
+            style.add_legend(ax, title=title, beside=True)
     if figure.axes:
         _arrange(figure, has_legends_beside=not is_one)
     return figure, list(dict.fromkeys(reasons))
 
 
 def draw_sweep(fits: xr.Dataset, names: list[str], by: str) -> Drawn:
+    """Draw a panel for each of the named fits, against the parameter or model `by`."""
     figure, reasons = Figure(layout="constrained"), []
     for name in names:
         ax = figure.add_subplot()
@@ -114,18 +120,27 @@ def draw_sweep(fits: xr.Dataset, names: list[str], by: str) -> Drawn:
     if figure.axes:
         _arrange(figure, has_legends_beside=False)
     if len(figure.axes) > 1:  # their symbols mean the same, so one legend serves
-        keys: dict[str, Any] = {}
-        for ax in figure.axes:
-            keys |= overlays.tell_apart(ax)
-            if legend := ax.get_legend():
-                legend.remove()
-        look: dict[str, Any] = {"loc": "outside upper center", "ncols": 3, "frameon": False}
-        figure.legend(list(keys.values()), list(keys), **look)
+        _share_legend(figure)
     return figure, reasons
 
 
+def _share_legend(figure: Figure) -> None:
+    """Replace the legends of a sweep's panels by one above them all."""
+    keys: dict[str, Any] = {}
+    for ax in figure.axes:
+        keys = overlays.tell_apart(ax) | keys
+        if legend := ax.get_legend():
+            legend.remove()
+    keys.pop("fit", None)  # whose symbol is that of just one panel
+    look: dict[str, Any] = {"color": palette.colour(0), "marker": palette.marker(0), "ls": "none"}
+    fills = {"fit": "auto", "fit with a caution": "none"}
+    keys = {name: Line2D([], [], mfc=fill, **look) for name, fill in fills.items()} | keys
+    options = style.legend_look() | {"loc": "outside upper center", "ncols": 4}
+    figure.legend(list(keys.values()), list(keys), **options)
+
+
 def _draw_panel(panel: Panel, subject: Subject, ax: Axes, *, at_every_n: bool) -> Axes:
-    """Otherwise at the largest N that has what the panel shows."""
+    """Draw a subject at every N, or else at the largest N that has what the panel shows."""
     if panel in _WITH_FITS:
         return panel(subject.study, ax=ax)
     if at_every_n:
@@ -137,6 +152,7 @@ def _draw_panel(panel: Panel, subject: Subject, ax: Axes, *, at_every_n: bool) -
 
 
 def _arrange(figure: Figure, *, has_legends_beside: bool) -> None:
+    """Size the figure, and lay its panels out in a lettered grid."""
     count = len(figure.axes)
     columns = 1 if has_legends_beside else min(count, _COLUMNS)
     rows = math.ceil(count / columns)
@@ -148,4 +164,5 @@ def _arrange(figure: Figure, *, has_legends_beside: bool) -> None:
     grid = figure.add_gridspec(rows, columns, wspace=0.05)
     for index, ax in enumerate(figure.axes):
         ax.set_subplotspec(grid[index])
-        ax.set_title(f"({ascii_lowercase[index]})" * (count > 1), loc="left")
+        if count > 1:
+            ax.set_title(f"({ascii_lowercase[index]})", loc="left")

@@ -1,26 +1,51 @@
 """Panels against N with a fitted slope: the largest jump, and the time to synchrony."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
 from gpusync import analysis
-from gpusync.analysis.formatting import with_error
-from gpusync.analysis.study import Data, Study, as_study
+from gpusync.analysis.fits import fitted
+from gpusync.analysis.study import Data, NotRecordedError, Study
 from gpusync.analysis.synchrony import synchronized
-from gpusync.errors import InputError
+from gpusync.models.axes import Axis
 from gpusync.models.identity import ROUNDING
-from gpusync.plots import palette, selection, style
-from gpusync.theory.checks import usual_errstate
+from gpusync.plots import overlays, selection, style, wording
+from gpusync.plots.panel import panel
 
-_Fit = dict[str, Any]
+_LOG_DISTANCE = r"$\langle\ln(1-p)\rangle$ at the jump"
+_MEAN_P = r"$\langle p\rangle$ at the jump"
 
 
-@usual_errstate
-def jump_vs_n(data: Data, *, ax: Axes | None = None) -> Axes:
+class _Law(NamedTuple):
+    """How a fit over N appears in a panel."""
+
+    quantity: str  # of the result whose points are drawn
+    fit: str | None  # its name in the analysis, or None to show the points alone
+    symbol: str  # of the fitted value, in the legend
+    scale: str  # of the y axis
+    # From the left side of the fit's equation, and N, to the quantity. At the limit, that side is
+    # a straight line against ln N whose slope is the predicted value.
+    as_drawn: Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+_JUMP = _Law("jump", "jump", "$x$", "log", lambda y, n: np.exp(y) / n)
+_LARGEST = _JUMP._replace(quantity="m", fit="largest_at_jump")
+_SPREAD = _Law("p_std", "jump_spread", "slope", "log", lambda y, n: np.exp(y))
+_THETA = _Law("log_distance", "jump_theta", r"$\theta$", "linear", lambda y, n: -y)
+_THRESHOLD = _Law("p_mean", "p_c", "$p_c$", "linear", lambda y, n: y)
+_SYNCHRONY = _Law("t_mean", "synchrony_slope", "slope", "linear", lambda y, n: y)
+
+
+@panel
+def jump_vs_n(
+    data: Data, *, ax: Axes | None = None, color: ColorType | None = None, label: str | None = None
+) -> Axes:
     """The mean largest jump, divided by N, against N, with the fitted and the predicted power.
 
     It stays level if the giant appears discontinuously.
@@ -30,60 +55,47 @@ def jump_vs_n(data: Data, *, ax: Axes | None = None) -> Axes:
     data
         An ensemble, with ``jump`` recorded. A summary will not do, since the fit needs the
         replicas.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The Axes that were drawn on.
     """
-    study = _study(data)
-    jumps, fit = analysis.largest_jump(study), _fit(study, "jump")
-    ax = _points(ax, jumps, "jump", "log", fit, "$x$")
-    _slopes(ax, jumps["jump"], fit, "$x$", shift=-1)
+    study = selection.study_of(data)
+    jumps = analysis.largest_jump(study)
+    ax = style.axes(ax, jumps, color, label)
+    fit = _draw(ax, study, jumps, _JUMP)
     return _finish(ax, r"$\langle$jump$\rangle / N \propto N^{x-1}$", fit)
 
 
-@usual_errstate
-def jump_position_vs_n(data: Data, *, ax: Axes | None = None) -> Axes:
+@panel
+def jump_position_vs_n(
+    data: Data, *, ax: Axes | None = None, color: ColorType | None = None, label: str | None = None
+) -> Axes:
     """Where the largest jump happens, against N.
 
     For a threshold of 1 it shows ⟨ln(1 − p)⟩, whose slope is −θ. Otherwise it shows ⟨p⟩, which
-    tends to p_c.
+    tends to p_c. A later set on the same Axes shows what the first does.
 
     Parameters
     ----------
     data
         An ensemble, with ``jump`` recorded. A summary will not do, since the fit needs the
         replicas.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The Axes that were drawn on.
     """
-    study = _study(data)
-    jumps = analysis.largest_jump(study)
-    if study.model.threshold == 1:
-        fit = _fit(study, "jump_theta")
-        ax = _points(ax, jumps, "log_distance", "linear", fit, r"$\theta$")
-        _slopes(ax, jumps["log_distance"], fit, r"$\theta$", sign=-1)
-        return _finish(ax, r"$\langle\ln(1-p)\rangle$ at the jump", fit)
-    fit = _fit(study, "p_c")
-    ax = _points(ax, jumps, "p_mean", "linear", fit, "$p_c$")
-    n, threshold = jumps["n"].values, study.model.threshold
-    style.curve(
-        ax, [n[0] / 1.2, n[-1] * 1.2], threshold, f"known $p_c$ = {threshold:g}", linestyle="--"
-    )
-    style.reach(ax, n, threshold)
-    return _finish(ax, r"$\langle p\rangle$ at the jump", fit)
+    study = selection.study_of(data)
+    jumps, threshold = analysis.largest_jump(study), study.stated.threshold
+    ax = style.axes(ax, jumps, color, label)
+    own = _LOG_DISTANCE if threshold == 1 else _MEAN_P
+    ylabel = ax.get_ylabel() if ax.get_ylabel() in (_LOG_DISTANCE, _MEAN_P) else own
+    law = _THETA if ylabel == _LOG_DISTANCE else _THRESHOLD
+    fit = _draw(ax, study, jumps, law if ylabel == own else law._replace(fit=None))
+    n = jumps["n"].values
+    ends, known = [n[0] / 1.2, n[-1] * 1.2], f"known $p_c$ = {threshold:g}"
+    if law is _THRESHOLD and style.curve(ax, ends, threshold, known, linestyle="--"):
+        style.reach(ax, n, threshold)
+    return _finish(ax, ylabel, fit)
 
 
-@usual_errstate
-def jump_spread_vs_n(data: Data, *, ax: Axes | None = None) -> Axes:
+@panel
+def jump_spread_vs_n(
+    data: Data, *, ax: Axes | None = None, color: ColorType | None = None, label: str | None = None
+) -> Axes:
     """The standard deviation of the largest jump's p against N, with its power.
 
     Parameters
@@ -91,23 +103,17 @@ def jump_spread_vs_n(data: Data, *, ax: Axes | None = None) -> Axes:
     data
         An ensemble, with ``jump`` recorded. A summary will not do, since the fit needs the
         replicas.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The Axes that were drawn on.
     """
-    study = _study(data)
-    jumps, fit = analysis.largest_jump(study), _fit(study, "jump_spread")
-    ax = _points(ax, jumps, "p_std", "log", fit, "slope")
-    _slopes(ax, jumps["p_std"], fit, "slope")
-    return _finish(ax, "standard deviation of the jump's $p$", fit)
+    study = selection.study_of(data)
+    jumps = analysis.largest_jump(study)
+    ax = style.axes(ax, jumps, color, label)
+    return _finish(ax, "standard deviation of the jump's $p$", _draw(ax, study, jumps, _SPREAD))
 
 
-@usual_errstate
-def largest_at_jump_vs_n(data: Data, *, ax: Axes | None = None) -> Axes:
+@panel
+def largest_at_jump_vs_n(
+    data: Data, *, ax: Axes | None = None, color: ColorType | None = None, label: str | None = None
+) -> Axes:
     """The largest cluster's share m just before the jump, against N, with its power.
 
     Parameters
@@ -115,99 +121,101 @@ def largest_at_jump_vs_n(data: Data, *, ax: Axes | None = None) -> Axes:
     data
         An ensemble, from a run with 0 in ``from_jump=``. A summary will not do, since the fit
         needs the replicas.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The Axes that were drawn on.
     """
-    study = _study(data)
-    summary = selection.summary_of(study, "m", axis="offset")
+    study = selection.study_of(data)
+    summary = selection.summary_of(study, "m", axis=Axis.OFFSET)
     at_jump = summary.isel(offset=np.abs(summary["offset"].values) <= ROUNDING)
     if not at_jump.sizes["offset"]:
         raise selection.NothingToDrawError("There is no snapshot at offset 0. Add it to the grid.")
-    at_jump, fit = at_jump.isel(offset=0), _fit(study, "largest_at_jump")
-    ax = _points(ax, at_jump, "m", "log", fit, "$x$")
-    _slopes(ax, at_jump["m"], fit, "$x$", shift=-1)
+    ax = style.axes(ax, at_jump, color, label)
+    fit = _draw(ax, study, at_jump.isel(offset=0), _LARGEST)
     return _finish(ax, r"$m \propto N^{x-1}$ just before the jump", fit)
 
 
-@usual_errstate
-def synchrony_vs_n(data: Data, *, ax: Axes | None = None) -> Axes:
+@panel
+def synchrony_vs_n(
+    data: Data, *, ax: Axes | None = None, color: ColorType | None = None, label: str | None = None
+) -> Axes:
     """The mean time to full synchrony against ln N, with its fitted slope beside the law.
+
+    With snapshots by time, some replicas may be unsynchronised at the last one. An N then has no
+    mean, and the panel gives their share. It also shows the median and the quartiles, as far as
+    they are known.
 
     Parameters
     ----------
     data
-        An ensemble, with ``t`` recorded at p = 1. A summary will not do, since the fit needs the
-        replicas.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The Axes that were drawn on.
+        An ensemble, with ``t`` recorded at p = 1, or with ``synchrony`` recorded. A summary will
+        not do, since the fit needs the replicas.
     """
-    study = _study(data)
+    study = selection.study_of(data)
     if not synchronized(study):
-        raise selection.NothingToDrawError(
-            "There is no time of full synchrony. Record t, with p = 1 in the grid."
+        raise NotRecordedError(
+            "There is no time of full synchrony. Record t, with p = 1 in the grid, or with "
+            "snapshots by time record +synchrony."
         )
-    times, fit = analysis.synchrony_time(study), _fit(study, "synchrony_slope")
-    ax = _points(ax, times, "t_mean", "linear", fit, "slope")
-    _slopes(ax, times["t_mean"], fit, "slope")
-    return _finish(ax, r"time to synchrony, $\langle T\rangle$", fit)
+    times = analysis.synchrony_time(study)
+    ax = style.axes(ax, times, color, label)
+    if "unsynchronized" not in times:
+        fit = _draw(ax, study, times, _SYNCHRONY)
+        return _finish(ax, r"time to synchrony, $\langle T\rangle$", fit)
+    fit = _draw(ax, study, times, _SYNCHRONY, "mean")
+    _draw_percentiles(ax, times)
+    return _finish(ax, "time to synchrony, $T$", fit)
 
 
-def _study(data: Data) -> Study:
-    if selection.is_result(data):
-        raise InputError("This panel makes a fit, which needs replicas. Pass the ensemble itself.")
-    return as_study(data)
+def _draw_percentiles(ax: Axes, times: xr.Dataset) -> None:
+    """Draw what is known of times that the last snapshot may have cut short."""
+    n = times["n"].values
+    for index, percent in enumerate((75, 50, 25), 1):
+        name = "median" if percent == 50 else f"{percent}th percentile"
+        at = times.sel(percent=percent)
+        style.series(ax, n, at, "percentile", index, name, linestyle=":")
+    cut = times.isel(n=times["unsynchronized"].values > 0)
+    if not cut.sizes["n"]:
+        return
+    ends = [n[0] / 1.5, *n, n[-1] * 1.5]
+    until = np.pad(times["until"].values, 1, mode="edge")
+    style.curve(ax, ends, until, "last snapshot", linestyle="-.", linewidth=0.6)
+    style.reach(ax, ends, until)
+    overlays.remark(ax, r"$\%$: the share still unsynchronised")
+    above = {"xytext": (0, 3 + 10 * (overlays.count(ax) - 1)), "textcoords": "offset points"}
+    for size, last, share in zip(cut["n"], cut["until"], cut["unsynchronized"], strict=True):
+        text = rf"${100 * float(share):.3g}\%$"
+        note = ax.annotate(text, (int(size), float(last)), ha="center", fontsize="small", **above)
+        overlays.note_curve(ax, note)
+    style.headroom(ax, 0.05)
 
 
-def _fit(study: Study, name: str) -> _Fit:
-    return {str(field): one.item() for field, one in analysis.fit_exponent(study, name).items()}
+def _draw(ax: Axes, study: Study, result: xr.Dataset, law: _Law, name: str = "") -> dict[str, Any]:
+    """Draw the points, the fitted curve and the predicted limit. Returns the fields of the fit."""
+    ax.set(xscale="log", yscale=law.scale)
+    found = fitted(study, law.fit) if law.fit else None
+    fit = found.fields if found else {"value": math.nan, "theory": math.nan, "caution": ""}
+    text = f"fit: {law.symbol} = {wording.fitted_value(fit)}" if math.isfinite(fit["value"]) else ""
+    series = name or ("" if text else "simulation")
+    style.series(ax, result["n"], result, law.quantity, 0, series, detail=text)
+    if found:
+        style.curve(ax, found.position, law.as_drawn(found.curve, found.position), index=0)
+    shown = result[law.quantity].dropna("n")
+    if law is not _THRESHOLD and math.isfinite(limit := fit["theory"]) and shown.size:
+        _draw_limit(ax, shown, law, limit)
+    return fit
 
 
-def _points(
-    ax: Axes | None, result: xr.Dataset, name: str, scale: str, fit: _Fit, symbol: str
-) -> Axes:
-    """The label gives the fit."""
-    selection.require(np.abs(result[name]), f"value of {name}")
-    ax = style.axes(ax, result)
-    ax.set(xscale="log", yscale=scale)
-    value = with_error(fit["value"], fit["error"]).replace("-", "−")
-    label = f"fit: {symbol} = {value}" if math.isfinite(fit["value"]) else "simulation"
-    style.series(ax, result["n"], result, name, 0, label)
-    return ax
+def _draw_limit(ax: Axes, values: xr.DataArray, law: _Law, limit: float) -> None:
+    """Draw a line with the predicted slope through the point of the largest N."""
+    largest = float(values["n"][-1])
+    n = np.array([float(values["n"][0]) / 1.2, largest * 1.2])
+    line = law.as_drawn(limit * np.log(n / largest), n / largest)
+    y = line * float(values[-1]) if law.scale == "log" else line + float(values[-1])
+    label = f"limit: {law.symbol} = {wording.power(limit).replace('-', '−')}"
+    style.curve(ax, n, y, label, linestyle="--")
 
 
-def _slopes(
-    ax: Axes, values: xr.DataArray, fit: _Fit, symbol: str, sign: int = 1, shift: int = 0
-) -> None:
-    """The fit and the limit, as lines of slope sign·value + shift."""
-    is_log, shown = ax.get_yscale() == "log", values.dropna("n")
-    x, y = np.log(shown["n"].values), np.log(shown.values) if is_log else shown.values
-    beyond = np.array([-0.2, 0.2])
-
-    def line(value: float, span: np.ndarray, through: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        ends = y[through].mean() + (sign * value + shift) * (span + beyond - x[through].mean())
-        return np.exp(span + beyond), np.exp(ends) if is_log else ends
-
-    if math.isfinite(fit["value"]):
-        fitted = np.flatnonzero(shown["n"].values >= fit["window_low"])
-        style.curve(ax, *line(fit["value"], x[fitted[[0, -1]]], fitted), color=palette.colour(0))
-    if math.isfinite(limit := fit["theory"]):
-        label = f"limit: {symbol} = {style.power(limit).replace('-', '−')}"
-        style.curve(ax, *line(limit, x[[0, -1]], np.array([-1])), label, linestyle="--")
-
-
-def _finish(ax: Axes, ylabel: str, fit: _Fit) -> Axes:
+def _finish(ax: Axes, ylabel: str, fit: dict[str, Any]) -> Axes:
     if ax.get_yscale() == "log":
         style.widen(ax, 2)
         style.plain_ticks(ax.yaxis)
-    cautions = "\n".join(f"caution: {word}" for word in fit["caution"].split())
-    return style.finish(ax, "$N$", ylabel, cautions or None)
+    overlays.caution(ax, fit["caution"].split())
+    return style.finish(ax, "$N$", ylabel)

@@ -67,8 +67,8 @@ def test_stores_of_one_model_are_also_drawn_together(tmp_path):
     assert {path.stem for path in tmp_path.glob("*sigma_t_vs_n.png")} == {
         f"{name}_sigma_t_vs_n" for name in ("k1", "k2", "scrambler-together")
     }
-    assert "k1_sizes: a panel is left out" in result.stderr
-    assert "needs counts to be recorded" in result.stderr
+    assert "k1_finite_size: a panel is left out" in result.stderr
+    assert "k1_sizes" not in result.output  # nobody expects it without the counts
 
 
 @pytest.mark.slow
@@ -182,7 +182,7 @@ def test_stores_are_compared_along_a_parameter(tmp_path):
     stores = [gpusync.run_ensemble(tmp_path / f"k{k}", coupling=k, **job).path for k in (1, 2)]
     result = run("plot", *stores, "--by", "coupling", "--out", tmp_path)
     assert stems_of(result) == {f"scrambler-by-coupling_{n}" for n in ("exponents", "synchrony")}
-    assert "the data hold no counts" in result.stderr
+    assert "the data hold no counts" not in result.stderr
     with pytest.raises(InputError, match="--coupling"):
         run("plot", *stores, "--by", "leak", "--out", tmp_path)
 

@@ -67,8 +67,14 @@ def test_the_jumps_panels_show_the_data_the_fit_and_the_limit(
     np.testing.assert_allclose(series[0].get_data(), [SIZES, [*map(measured, aligned.values())]])
     fit = analysis.fit_exponent(aligned, name)
     assert with_error(abs(fit["value"].item()), fit["error"].item()) in series.get_label()
-    expected = [slope(fit[field].item()) for field in ("value", "theory")]
-    assert [slope_of(line) for line in ax.lines[-2:]] == pytest.approx(expected, abs=1e-9)
+    assert slope_of(ax.lines[-1]) == pytest.approx(slope(fit["theory"].item()), abs=1e-9)
+    # The fitted curve runs through the points that it was fitted to.
+    n, curve = ax.lines[-2].get_data()
+    assert (n[0], n[-1]) == pytest.approx((fit["window_low"].item(), fit["window_high"].item()))
+    bars = np.array(series.lines[2][0].get_segments())
+    size, low, high = bars[bars[:, 0, 0] >= n[0] - 1e-6].reshape(-1, 4).T[[0, 1, 3]]
+    misses = (np.interp(np.log(size), np.log(n), curve) - (low + high) / 2) / ((high - low) / 2)
+    assert np.abs(misses).max() < 3
 
 
 def test_a_threshold_below_one_is_shown_as_p(ax):
@@ -112,8 +118,6 @@ def test_an_exponent_along_the_coupling_stands_beside_the_theory(sweep, ax):
 
 def test_a_summary_picked_from_a_sweep_keeps_its_own_theory(sweep, ax):
     summary = analysis.summarize(sweep, by="coupling")
-    with pytest.raises(InputError, match=r"Pick one with .sel\(coupling"):
-        plots.time_vs_p(summary, ax=ax)
     p, t = plots.time_vs_p(summary.sel(coupling=2), ax=ax).lines[-1].get_data()
     np.testing.assert_allclose(t[1:], theory.mean_time(p[1:], coupling=2))
 
