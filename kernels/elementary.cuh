@@ -54,7 +54,7 @@ struct SplitLog {
     }
 };
 
-// For every positive normal x.
+// Splits the logarithm of any positive normal x.
 template <typename Real>
 INLINE SplitLog<Real> split_log(Real x) {
     using F = Format<Real>;
@@ -101,7 +101,8 @@ INLINE Real log1p_over(Real z) {
     return shifted == 1 ? 1 : split_log(shifted).joined() / (shifted - 1);
 }
 
-// A long sum. A plain float would stall once its terms fell under half its spacing.
+// A long sum. A plain float would stall once its terms fell under half its spacing, so in single
+// precision a correction keeps what each addition rounded away.
 template <typename Real>
 struct Sum {
     Real total, correction;
@@ -116,7 +117,8 @@ struct Sum {
 
     INLINE double value() const { return IS_SINGLE<Real> ? (double)total + correction : total; }
 
-    // A double holds a float exactly.
-    INLINE static Sum load(Column<double> at) { return {(Real)at[0], IS_SINGLE<Real> ? (Real)at[1] : 0}; }
-    INLINE void save(Column<double> at) const { at[0] = total, at[1] = correction; }
+    // Makes the sum again from the doubles in which it was saved. A double holds a float exactly.
+    INLINE static Sum of(double total, double correction) {
+        return {(Real)total, IS_SINGLE<Real> ? (Real)correction : 0};
+    }
 };

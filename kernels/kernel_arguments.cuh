@@ -1,43 +1,47 @@
-// What every kernel is given, and how it keeps a replica between launches.
+// How a kernel finds, in its arguments, what it keeps of a replica between launches.
+// A replica's `row` is its place in the batch.
 #pragma once
-// Job, Output and Arguments, which gpusync/engines/cuda/arguments.py writes.
 #include "arguments.cuh"
 
-using u32 = unsigned int;
-using u64 = unsigned long long;
-using i64 = long long;
+// The workspace of a replica that one thread runs. It is a column of a table whose rows run over the
+// replicas, so that the threads of a warp read neighbouring words.
+template <typename Workspace>
+INLINE Workspace workspace_in_columns(const Arguments& given, int row) {
+    const int replicas = given.job.replicas;
+    return {{given.integers + row, replicas}, {given.reals + row, replicas}, given.job.n};
+}
 
-#ifndef REAL
-#define REAL double  // or float, for a kernel that has both precisions
-#endif
+// The workspace of a replica that several threads run. Its words lie side by side.
+template <typename Workspace>
+INLINE Workspace workspace_in_one_piece(const Arguments& given, int row) {
+    const int n = given.job.n;
+    return {{given.integers + row * Workspace::count_integers(n), 1},
+            {given.reals + row * Workspace::count_reals(n), 1}, n};
+}
 
-#define INLINE __device__ __forceinline__
-
-// One replica's column of a table whose rows run over replicas, so that a warp's reads coalesce.
-template <typename T>
-struct Column {
-    T* first;
-    int stride;
-    INLINE T& operator[](int index) const { return first[(i64)index * stride]; }
-    INLINE Column from(int index) const { return {&(*this)[index], stride}; }
-};
-
-// Where a replica stands between launches, in the order of gpusync/engines/cuda/geometry.py.
-// All zero before the first.
+// Where a replica stands. Its slots are all zero before the first launch.
 struct Cursor {
-    i64 counter, firings;
-    int merges, snapshot;
-    int largest;  // or N, which no cluster outgrows, if the jump is not sought
+    i64 counter;  // the replica's position in its stream of random numbers
+    i64 firings;
+    int merges;
+    int snapshot;  // the next one to be recorded
+    int largest;   // the largest cluster so far, or N, which none outgrows, if the jump is not sought
 
     INLINE static Cursor load(const Arguments& given, int row) {
-        const Column<i64> at{given.cursors + row, given.job.replicas};
-        const int largest = at[4] ? (int)at[4] : given.job.seeks_jump ? 1 : given.job.n;
-        return {at[0], at[1], (int)at[2], (int)at[3], largest};
+        const Column<i64> saved{given.cursors + row, given.job.replicas};
+        const int largest = (int)saved[CursorSlot::largest];
+        return {saved[CursorSlot::counter], saved[CursorSlot::firings], (int)saved[CursorSlot::merges],
+                (int)saved[CursorSlot::snapshot],
+                largest ? largest : given.job.seeks_jump ? 1 : given.job.n};
     }
 
     INLINE void save(const Arguments& given, int row, bool is_done) const {
-        const Column<i64> at{given.cursors + row, given.job.replicas};
-        at[0] = counter, at[1] = firings, at[2] = merges, at[3] = snapshot, at[4] = largest;
-        at[5] = is_done;
+        const Column<i64> saved{given.cursors + row, given.job.replicas};
+        saved[CursorSlot::counter] = counter;
+        saved[CursorSlot::firings] = firings;
+        saved[CursorSlot::merges] = merges;
+        saved[CursorSlot::snapshot] = snapshot;
+        saved[CursorSlot::largest] = largest;
+        saved[CursorSlot::is_done] = is_done;
     }
 };

@@ -1,6 +1,4 @@
 // Peskin's oscillators, one replica a thread. gpusync/engines/cpu/peskin.py describes the queue.
-// Workspace columns. Integers: read, write, slot, length, merges, the sizes.
-// Reals: edge, stretch, t, the positions.
 #include "pulses.cuh"
 #include "random.cuh"
 #include "recording.cuh"
@@ -58,7 +56,7 @@ struct Queue {
         }
     }
 
-    // Counted as merges, though drawing takes time too, and so do firings that merge nothing.
+    // How far the replica is, as a share of job.goal. Drawing counts, and so does time without merges.
     INLINE int progress(const Job& job, i64 counter) const {
         const double drawn = 2.0 * counter / job.n, merged = (double)merges / job.n;
         const double elapsed = t > 0.0 ? t / job.times[job.snapshots - 1] : 0.0;
@@ -73,16 +71,15 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(const Arguments giv
     int budget = given.budget;
     const int row = blockIdx.x * blockDim.x + threadIdx.x;
     if (row >= job.replicas) return;
-    const Column<int> saved{given.integers + row, job.replicas};
-    const Column<double> saved_reals{given.reals + row, job.replicas};
+    const auto saved = workspace_in_columns<PeskinWorkspace>(given, row);
     Cursor cursor = Cursor::load(given, row);
     if (is_done(job, out, row, cursor)) return;
 
-    Queue queue{saved_reals.from(3), saved.from(5), 0, 0, 0, job.n, 0, 0.0, 0.0, 0.0};
+    Queue queue{saved.positions(), saved.sizes(), 0, 0, 0, job.n, 0, 0.0, 0.0, 0.0};
     if (cursor.counter > 0) {
-        queue.read = saved[0], queue.write = saved[1], queue.slot = saved[2];
-        queue.length = saved[3], queue.merges = saved[4];
-        queue.edge = saved_reals[0], queue.stretch = saved_reals[1], queue.t = saved_reals[2];
+        queue.read = saved.read(), queue.write = saved.write(), queue.slot = saved.slot();
+        queue.length = saved.length(), queue.merges = saved.merges();
+        queue.edge = saved.edge(), queue.stretch = saved.stretch(), queue.t = saved.t();
     }
     for (; 2 * cursor.counter <= job.n && budget > 0; ++cursor.counter, budget -= 2) {
         const Words words = draw_words(job, job.stream, cursor.counter, row);
@@ -100,9 +97,9 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(const Arguments giv
         budget -= queue.length / 4;
     }
 
-    saved[0] = queue.read, saved[1] = queue.write, saved[2] = queue.slot;
-    saved[3] = queue.length, saved[4] = queue.merges;
-    saved_reals[0] = queue.edge, saved_reals[1] = queue.stretch, saved_reals[2] = queue.t;
+    saved.read() = queue.read, saved.write() = queue.write, saved.slot() = queue.slot;
+    saved.length() = queue.length, saved.merges() = queue.merges;
+    saved.edge() = queue.edge, saved.stretch() = queue.stretch, saved.t() = queue.t;
     cursor.merges = queue.progress(job, cursor.counter);
     cursor.save(given, row, is_done(job, out, row, cursor));
 }

@@ -4,12 +4,14 @@
 #include "elementary.cuh"
 #include "kernel_arguments.cuh"
 
+// The window of a firer of this size.
 template <typename Real>
 INLINE Real window_of(const Job& job, int size) {
     const Real unit = IS_SINGLE<Real> ? job.single_window_unit : (Real)job.window_unit;
     return (Real)(size < job.window_size_cap ? size : job.window_size_cap) * unit;
 }
 
+// The time that a cluster with this gap takes to reach the threshold.
 template <typename Real>
 INLINE Real wait_for(const Job& job, Real gap) {
     const Real leak = IS_SINGLE<Real> ? job.single_leak : (Real)job.leak;

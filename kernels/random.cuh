@@ -24,6 +24,7 @@ INLINE Words philox(Words x, u64 key) {
     return x;
 }
 
+// The 128 random bits at that counter of a replica's stream.
 INLINE Words draw_words(const Job& job, u32 stream, i64 counter, int row) {
     const u32 high = (u32)(counter >> 32) | (stream << 24);
     return philox({(u32)counter, high, (u32)(job.first_replica + row), (u32)job.n}, job.seed);
@@ -34,6 +35,7 @@ INLINE double uniform(u64 bits) {
     return from_bits((bits >> 12) | Format<double>::ONE) - (1.0 - 0x1p-53);
 }
 
+// ln U, for the uniform number U in (0, 1) that those bits give.
 template <typename Real>
 INLINE Real log_of_uniform(u64 bits) {
     if constexpr (IS_SINGLE<Real>) {
@@ -49,7 +51,7 @@ INLINE Real log_of_uniform(u64 bits) {
     }
 }
 
-// floor(bits * count / 2^64).
+// A uniform whole number below `count`: floor(bits * count / 2^64).
 INLINE u32 below(u64 bits, u32 count) {
     return (u32)(((bits >> 32) * count + __umulhi((u32)bits, count)) >> 32);
 }

@@ -3,8 +3,6 @@
 #pragma once
 #include "kernel_arguments.cuh"
 
-constexpr int SMALL_SIZES = 16;  // as in gpusync/engines/kernel_arguments.py
-
 #define FOR_SMALL_SIZES(index) _Pragma("unroll") for (int index = 0; index < SMALL_SIZES; ++index)
 
 struct SmallTotals {
@@ -28,8 +26,9 @@ struct SmallTotals {
         return total;
     }
 
-    // For counts: takes the cluster at `position` and returns its size as `size_at` does, then adds
-    // one of size `returned`. One pass with sign bits takes far fewer instructions than three.
+    // Where the totals count clusters, takes out the one at `position`, adds one of size `returned`,
+    // and gives the size taken, as `size_at` does.
+    // One pass with sign bits takes far fewer instructions than three.
     INLINE int exchange(int position, int returned) {
         const int first_with_returned = (returned - 1) & 0x7FFFFFFF;
         int size = SMALL_SIZES + 1;
@@ -41,7 +40,7 @@ struct SmallTotals {
         return size;
     }
 
-    // Does nothing for a size of 0 or above SMALL_SIZES.
+    // Adds `amount` at that size, unless the size is 0 or above SMALL_SIZES.
     INLINE void add(int size, int amount) {
         FOR_SMALL_SIZES(index) if ((u32)(size - 1) <= (u32)index) up_to[index] += amount;
     }

@@ -2,7 +2,7 @@
 #pragma once
 #include "kernel_arguments.cuh"
 
-// Orders the pairs by key, and equal keys by label. Every thread must call it, after a barrier.
+// Orders the pairs by key, and equal keys by label. Every thread must call this, after a barrier.
 // All comparisons point the same way, so places past the end act as infinite keys and are skipped.
 INLINE void sort_by_key(double* keys, int* labels, int length) {
     for (int run = 2; run / 2 < length; run *= 2) {

@@ -1,6 +1,4 @@
 // The rules as written, one replica a block. gpusync/engines/cpu/voltage.py describes the draws.
-// Workspace rows. Integers: others, firer, sizes, the top's clusters, and, unless they are in
-// shared memory, the coarse gaps. Reals: t, the top's gaps.
 #include "random.cuh"
 #include "recording.cuh"
 #include "pulses.cuh"
@@ -10,6 +8,7 @@ constexpr u32 FINE_STREAM = 3;  // as in gpusync/models/scrambler.py
 constexpr int SWEEP = 128;      // a firing uses up the counters of whole sweeps of clusters
 constexpr u32 FARTHEST = 0xFFFFFFFFu;
 
+// What the threads of a block know of their replica.
 struct Now {
     Cursor cursor;
     double t;
@@ -23,8 +22,8 @@ extern __shared__ int shared_arrays[];
 
 struct Arrays {
     int* sizes;
-    u32* coarse;
-    int* top_clusters;
+    u32* coarse;        // the top 32 bits of each cluster's gap
+    int* top_clusters;  // the clusters with the highest voltages
     double* top_gaps;
 };
 
@@ -34,7 +33,7 @@ INLINE double gap_of(const Job& job, int row, const Arrays& arrays, int cluster)
            0x1p-53;
 }
 
-// All threads: give every cluster a new voltage, and leave the top of the array sorted.
+// Gives every cluster a new voltage, and sorts the highest ones. Every thread must call this.
 INLINE void scramble(const Job& job, int row, const Arrays& arrays, double window) {
     const int others = now.others;
     const u64 edge = (u64)((window < 1.0 ? window : 1.0) * 4294967296.0);
@@ -79,7 +78,7 @@ INLINE void record_due(const Job& job, const Output& out, int row, const Arrays&
     }
 }
 
-// One thread: absorb the window, highest voltage first, and hand over to the next firer.
+// Absorbs the window, highest voltage first, and hands over to the next firer. One thread does this.
 INLINE void absorb(const Job& job, const Output& out, int row, const Arrays& arrays,
                    double window) {
     int *sizes = arrays.sizes, absorbed = 0;
@@ -116,24 +115,22 @@ extern "C" __global__ void __launch_bounds__(256, 3) advance(const Arguments giv
     const Output& out = given.out;
     int budget = given.budget;
     const int row = blockIdx.x;
-    int* saved = given.integers + row * (2 + (given.uses_shared ? 2 : 3) * (i64)job.n);
-    int* saved_sizes = saved + 2;
-    double* saved_reals = given.reals + row * (1 + (i64)job.n);
-    const Arrays arrays{given.uses_shared ? shared_arrays : saved_sizes,
-                        (u32*)(given.uses_shared ? shared_arrays + job.n : saved_sizes + 2 * (i64)job.n),
-                        saved_sizes + job.n, saved_reals + 1};
+    const auto saved = workspace_in_one_piece<VoltageWorkspace>(given, row);
+    const Arrays arrays{given.uses_shared ? shared_arrays : saved.sizes().first,
+                        (u32*)(given.uses_shared ? shared_arrays + job.n : saved.coarse_gaps().first),
+                        saved.top_clusters().first, saved.top_gaps().first};
     const Cursor cursor = Cursor::load(given, row);
     if (is_done(job, out, row, cursor)) return;
 
     // The initial voltages are a scramble with no firer, and so no window.
     const bool is_new = cursor.counter == 0;
-    const int others_at_start = is_new ? job.n : saved[0];
+    const int others_at_start = is_new ? job.n : saved.others();
     if (threadIdx.x == 0) {
-        const double time = is_new ? 0.0 : saved_reals[0];
-        now = {cursor, time, others_at_start, is_new ? 0 : saved[1], FARTHEST, 0};
+        const double time = is_new ? 0.0 : saved.t();
+        now = {cursor, time, others_at_start, is_new ? 0 : saved.firer(), FARTHEST, 0};
     }
     for (int i = threadIdx.x; i < others_at_start && (is_new || given.uses_shared); i += blockDim.x) {
-        arrays.sizes[i] = is_new ? 1 : saved_sizes[i];
+        arrays.sizes[i] = is_new ? 1 : saved.sizes()[i];
     }
     __syncthreads();
 
@@ -146,12 +143,12 @@ extern "C" __global__ void __launch_bounds__(256, 3) advance(const Arguments giv
     }
 
     for (int i = threadIdx.x; i < now.others && given.uses_shared; i += blockDim.x) {
-        saved_sizes[i] = arrays.sizes[i];
+        saved.sizes()[i] = arrays.sizes[i];
     }
     if (threadIdx.x == 0) {
-        saved[0] = now.others;
-        saved[1] = now.firer;
-        saved_reals[0] = now.t;
+        saved.others() = now.others;
+        saved.firer() = now.firer;
+        saved.t() = now.t;
         now.cursor.save(given, row, is_done(job, out, row, now.cursor));
     }
 }

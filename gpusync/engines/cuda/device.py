@@ -21,10 +21,12 @@ _ALLOCATION_FAILED = 2  # cudaErrorMemoryAllocation
 
 
 class DeviceFullError(BackendError):
-    pass
+    """An allocation failed. A smaller batch may still fit."""
 
 
 class Device:
+    """One GPU: its properties, its memory and its compiled kernels."""
+
     def __init__(self, cupy: Any, index: int) -> None:
         self._cupy, self._index = cupy, index
         properties = cupy.cuda.runtime.getDeviceProperties(index)
@@ -46,15 +48,19 @@ class Device:
         self._copier = ThreadPoolExecutor(1, "gpusync-copy")
 
     def computing(self, work: Callable[[], Result]) -> Result:
-        """The methods below need to be called from in here, or from `copying`."""
+        """Do some work on the thread that launches kernels, and return its result.
+
+        The methods that allocate, copy or compile may be called only by such work, or by `copying`.
+        """
         with self._busy:
             return self._computer.submit(self._with_own_stream, work).result()
 
     def copying(self, work: Callable[[], Result]) -> Result:
+        """Do some work on the thread that copies results back, and return its result."""
         return self._copier.submit(self._with_own_stream, work).result()
 
     def discard(self, arrays: dict[str, Any]) -> None:
-        """Freeing waits for any kernel that runs, so it takes its turn between batches."""
+        """Free those arrays between two batches, since freeing waits for any kernel that runs."""
         freed = self._computer.submit(arrays.clear)
         if not self._busy.locked():
             freed.result()
@@ -63,7 +69,7 @@ class Device:
         return self._cupy.cuda.runtime.memGetInfo()[0]
 
     def empty(self, shape: tuple[int, ...], dtype: Any) -> Any:
-        """Straight from the driver. CuPy's pool would split its blocks, and keep them after."""
+        """A new array, straight from the driver. CuPy's pool would keep the memory afterwards."""
         cuda = self._cupy.cuda
         try:
             with cuda.using_allocator(lambda size: cuda.MemoryPointer(cuda.Memory(size), 0)):
@@ -84,10 +90,11 @@ class Device:
         return array
 
     def download(self, array: Any) -> np.ndarray:
-        """Waits for all earlier work on the current stream."""
+        """Copy an array to the host, once all earlier work on the current stream is done."""
         return array.get()
 
     def kernel(self, name: str, precision: str) -> Any:
+        """CuPy's function that launches kernels/<name>.cu, which is compiled at the first call."""
         if (name, precision) not in self._kernels:
             code = sources.source_of(name, precision)
             module = self._cupy.RawModule(code=code, options=sources.OPTIONS)
@@ -95,7 +102,7 @@ class Device:
         return self._kernels[name, precision]
 
     def resident_threads(self, kernel: Any, block: int, shared_bytes: int) -> int:
-        """One wave: as many as the kernel's registers and shared memory let run at once."""
+        """How many threads the kernel's registers and shared memory let run at once."""
         ask = self._cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor
         return max(1, ask(kernel.kernel.ptr, block, shared_bytes)) * block * self.multiprocessors
 

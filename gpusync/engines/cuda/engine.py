@@ -1,6 +1,9 @@
 """Runs batches on one GPU, in launches short enough for Ctrl-C and a display's watchdog."""
 
+import copy
+import threading
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,10 +13,11 @@ from gpusync.engines import machine, passes, records
 from gpusync.engines.cuda import arguments
 from gpusync.engines.cuda.device import Device, DeviceFullError
 from gpusync.engines.cuda.discovery import failures_explained
-from gpusync.engines.cuda.geometry import CURSOR_FIELDS, Geometry, geometry_of
+from gpusync.engines.cuda.geometry import CURSOR_FIELDS, Geometry, geometry_of, state_bytes, words
 from gpusync.engines.interface import Fetch, Tick
 from gpusync.engines.kernel_arguments import make_job
 from gpusync.errors import BackendError
+from gpusync.models.cuda_kernels import CudaKernel
 from gpusync.request.settings import Settings
 
 # Steps a replica in one launch. The budget starts low and follows the measured time.
@@ -24,13 +28,40 @@ _POOR_RATIO = 8  # cards for computing report 2 or 3, and the others 32 or 64
 _DEVICE_SHARE = 0.8
 _HOST_SHARE = 1 / 16  # for one batch's records: each GPU has two, and there may be several GPUs
 
+# Tries an engine that is held to one kernel, and raises if it must not be used for those settings.
+Check = Callable[["CudaEngine", Settings], None]
+
 
 class CudaEngine:
+    """The engine of one GPU. Each kernel must pass `check`, if given, before its first batch."""
+
     backend, lockstep = "cuda", True
 
-    def __init__(self, gpu: Device) -> None:
+    def __init__(self, gpu: Device, check: Check | None = None) -> None:
         self._gpu, self.device = gpu, gpu.name
-        self.versions = gpu.versions
+        self.versions, self.multiprocessors = gpu.versions, gpu.multiprocessors
+        self._forced: CudaKernel | None = None
+        self._check, self._checking = check, threading.Lock()
+        self._passed: set[tuple[str, str]] = set()  # kernels, with their precision
+
+    def using(self, kernel: CudaKernel) -> "CudaEngine":
+        """An engine on the same device that takes this kernel, whatever the size of a batch."""
+        held = copy.copy(self)
+        held._forced = kernel
+        return held
+
+    def kernel_for(self, settings: Settings, replicas: int) -> CudaKernel:
+        """The kernel that a batch of so many replicas gets. Asking compiles nothing."""
+        each = replicas / self.multiprocessors
+        return self._forced or next(k for k in settings.kernels.cuda if each <= k.most_replicas)
+
+    def prepare(self, settings: Settings, replicas: int) -> None:
+        """Check the kernel of a batch of so many replicas now, unless it has passed already."""
+        kernel = self.kernel_for(settings, replicas)
+        with self._checking, failures_explained(self.device):
+            if self._check and (kernel.name, settings.precision) not in self._passed:
+                self._check(CudaEngine(self._gpu).using(kernel), settings)
+                self._passed.add((kernel.name, settings.precision))
 
     def advice(self, settings: Settings) -> str | None:
         ratio = self._gpu.single_over_double
@@ -43,18 +74,25 @@ class CudaEngine:
         )
 
     def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
-        """One whole wave, as far as its memory and the host's allow."""
+        """One whole wave, as far as the device's memory and the host's allow.
+
+        The wave is that of the kernel which `settings.replicas` call for. No other is compiled.
+        """
         with failures_explained(self.device):
-            geometry = self._gpu.computing(lambda: self._geometry(settings, n))
-            wave = self._gpu.computing(lambda: self._wave(settings, geometry))
-            free = self._gpu.computing(self._gpu.free_bytes)
+            most = self._replicas_in_memory(settings, n)
+            kernel = self.kernel_for(settings, min(most, settings.replicas))
+            return min(most, self._gpu.computing(partial(self._wave, kernel, settings, n)))
+
+    def _replicas_in_memory(self, settings: Settings, n: int) -> int:
+        free = self._gpu.computing(self._gpu.free_bytes)
+        state = max(state_bytes(kernel.workspace, n) for kernel in settings.kernels.cuda)
         recorded = records.replica_bytes(settings, n)
-        if geometry.replica_bytes + recorded > free:
+        if state + recorded > free:
             raise self._too_large(n)
         # The last batch's records are still there, being copied, while this one runs.
-        by_device = _DEVICE_SHARE * free / (geometry.replica_bytes + 2 * recorded)
+        by_device = _DEVICE_SHARE * free / (state + 2 * recorded)
         by_host = _HOST_SHARE * machine.free_memory() / recorded
-        return max(1, int(min(by_device, by_host, wave)))
+        return max(1, int(min(by_device, by_host)))
 
     def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
         return False
@@ -63,6 +101,7 @@ class CudaEngine:
         return 8 * len(CURSOR_FIELDS) * replicas
 
     def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
+        self.prepare(settings, len(replicas))
         try:
             return passes.compute(self._one_pass, settings, n, replicas, tick)
         except DeviceFullError:
@@ -99,8 +138,10 @@ class CudaEngine:
     def _simulate(
         self, settings: Settings, n: int, replicas: range, tick: Tick, known: records.Records
     ) -> dict[str, Any]:
+        """Launch a batch's kernel until all replicas are done. The records stay on the device."""
         gpu, job, rows = self._gpu, make_job(settings, n, replicas), len(replicas)
-        kernel, geometry = self._kernel(settings), self._geometry(settings, n)
+        kernel = self.kernel_for(settings, rows)
+        launch, geometry = self._compiled(kernel, settings, n)
         out = records.zeroed(settings, n, replicas, gpu.zeros)
         out |= {name: gpu.upload(values) for name, values in known.items()}
         cursors = gpu.zeros((len(CURSOR_FIELDS), rows), "int64")
@@ -111,8 +152,8 @@ class CudaEngine:
             },
             "out": out,
             "cursors": cursors,
-            "integers": gpu.empty((rows * geometry.integers,), "int32"),
-            "reals": gpu.empty((rows * geometry.reals,), "float64"),
+            "integers": gpu.empty((rows * words(kernel.workspace.integers, n),), "int32"),
+            "reals": gpu.empty((rows * words(kernel.workspace.reals, n),), "float64"),
             "uses_shared": geometry.shared_bytes > 0,
         }
         grid, block = geometry.grid_and_block(rows, gpu.multiprocessors)
@@ -120,7 +161,7 @@ class CudaEngine:
         while True:
             started = time.perf_counter()
             struct = arguments.packed(given | {"budget": budget})
-            kernel((grid,), (block,), (struct,), shared_mem=geometry.shared_bytes)
+            launch((grid,), (block,), (struct,), shared_mem=geometry.shared_bytes)
             cursor = dict(zip(CURSOR_FIELDS, gpu.download(cursors), strict=True))
             budget = _next_budget(budget, time.perf_counter() - started)
             finished = cursor["is_done"] > 0
@@ -130,15 +171,15 @@ class CudaEngine:
             if finished.all():
                 return out
 
-    def _geometry(self, settings: Settings, n: int) -> Geometry:
-        return geometry_of(settings, n, self._kernel(settings).shared_size_bytes)
+    def _compiled(self, kernel: CudaKernel, settings: Settings, n: int) -> tuple[Any, Geometry]:
+        """CuPy's function that launches the kernel, and the blocks to launch it with."""
+        function = self._gpu.kernel(kernel.name, settings.precision)
+        return function, geometry_of(kernel, n, function.shared_size_bytes)
 
-    def _kernel(self, settings: Settings) -> Any:
-        return self._gpu.kernel(settings.kernels.cuda[0].name, settings.precision)
-
-    def _wave(self, settings: Settings, geometry: Geometry) -> int:
-        kernel, block = self._kernel(settings), geometry.full_block
-        threads = self._gpu.resident_threads(kernel, block, geometry.shared_bytes)
+    def _wave(self, kernel: CudaKernel, settings: Settings, n: int) -> int:
+        """How many replicas the device can run at once."""
+        function, geometry = self._compiled(kernel, settings, n)
+        threads = self._gpu.resident_threads(function, geometry.full_block, geometry.shared_bytes)
         return threads // geometry.threads_per_replica
 
     def _too_large(self, n: int) -> BackendError:
@@ -149,6 +190,7 @@ class CudaEngine:
 
 
 def _next_budget(budget: int, seconds: float) -> int:
+    """The steps for the next launch, given that the last one took so long for `budget` steps."""
     factor = min(4.0, _LAUNCH_SECONDS / max(seconds, 1e-6))
     # Never down to a few steps, where a launch's fixed cost would be all there is.
     return min(MAX_BUDGET, max(FIRST_BUDGET, int(budget * factor)))

@@ -1,29 +1,24 @@
-"""How a kernel's replicas map onto threads and memory. The .cu files lay the workspace out."""
+"""How the replicas of a batch map onto a GPU's threads and memory."""
 
 import math
 from dataclasses import dataclass
 
 from gpusync.engines.kernel_arguments import SMALL_SIZES, list_capacity
-from gpusync.request.settings import Settings
+from gpusync.models.cuda_kernels import WARP, CudaKernel, Extent, Slots, Workspace
 
-WARP = 32
 SHARED_LIMIT = 48 * 1024  # a block's static and dynamic shared memory together
+# The slots, of 64 bits each, that say where a replica of any kernel stands between launches.
 CURSOR_FIELDS = ("counter", "firings", "merges", "snapshot", "largest", "is_done")
 
-_WIDEST_BLOCK = 256
 _THREAD_BLOCK = 128
 
 
 @dataclass(frozen=True)
 class Geometry:
-    threads_per_replica: int
-    integers: int  # int32 words of workspace for each replica
-    reals: int  # float64 words
-    shared_bytes: int = 0
+    """The blocks of one kernel at one N."""
 
-    @property
-    def replica_bytes(self) -> int:
-        return 4 * self.integers + 8 * (self.reals + len(CURSOR_FIELDS))
+    threads_per_replica: int
+    shared_bytes: int  # the dynamic shared memory of a block
 
     @property
     def full_block(self) -> int:
@@ -31,6 +26,7 @@ class Geometry:
         return self.threads_per_replica if self.threads_per_replica > 1 else _THREAD_BLOCK
 
     def grid_and_block(self, replicas: int, multiprocessors: int) -> tuple[int, int]:
+        """The number of blocks for a batch, and the threads in each."""
         if self.threads_per_replica > 1:
             return replicas, self.threads_per_replica
         # Few replicas go in single warps, so that they reach as many multiprocessors as they can.
@@ -38,14 +34,19 @@ class Geometry:
         return math.ceil(replicas / block), block
 
 
-def geometry_of(settings: Settings, n: int, static_shared_bytes: int) -> Geometry:
-    if settings.kernels.cuda[0].state == "list":
-        return Geometry(1, integers=1 + SMALL_SIZES + list_capacity(n), reals=5)
-    if settings.kernels.cuda[0].state == "tree":
-        return Geometry(1, integers=2 + 2 * SMALL_SIZES + 2 * list_capacity(n), reals=0)
-    if settings.kernels.cuda[0].state == "queue":
-        return Geometry(1, integers=5 + n, reals=3 + n)
-    threads = min(_WIDEST_BLOCK, WARP * math.ceil(n / (4 * WARP)))
-    if 8 * n + static_shared_bytes <= SHARED_LIMIT:
-        return Geometry(threads, integers=2 + 2 * n, reals=1 + n, shared_bytes=8 * n)
-    return Geometry(threads, integers=2 + 3 * n, reals=1 + n)
+def geometry_of(kernel: CudaKernel, n: int, static_shared_bytes: int) -> Geometry:
+    """A kernel's blocks, with the shared memory that it asks for if that fits beside its own."""
+    wanted = 4 * kernel.shared_words * n
+    fits = wanted + static_shared_bytes <= SHARED_LIMIT
+    return Geometry(kernel.threads(n), wanted if fits else 0)
+
+
+def words(slots: Slots, n: int) -> int:
+    """How many numbers those slots hold for one replica."""
+    lengths = {None: 1, Extent.SMALL_SIZES: SMALL_SIZES, Extent.LIST: list_capacity(n), Extent.N: n}
+    return sum(lengths[extent] for extent in slots.values())
+
+
+def state_bytes(workspace: Workspace, n: int) -> int:
+    """The device memory in which one replica is kept between launches, without its records."""
+    return 4 * words(workspace.integers, n) + 8 * (words(workspace.reals, n) + len(CURSOR_FIELDS))

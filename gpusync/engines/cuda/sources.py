@@ -15,15 +15,18 @@ FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.p
 
 
 def source_of(kernel: str, precision: str = "double") -> str:
-    """With its headers written in, so that CuPy's cache notices a change to any of them."""
-    return "#define REAL float\n" * (precision == "single") + _expanded(f"{kernel}.cu", set())
+    """A kernel's text with its headers written in, so that CuPy's cache notices any change."""
+    text = _expanded(f"{kernel}.cu", set())
+    return f"#define REAL float\n{text}" if precision == "single" else text
 
 
 def _expanded(name: str, seen: set[str]) -> str:
     if name in seen:
         return ""
     seen.add(name)
-    if name == arguments.HEADER:
-        return arguments.declaration()
-    text = (FOLDER / name).read_text(encoding="ascii").replace("#pragma once\n", "")
+    if name == arguments.HEADER:  # made afresh: an outdated file would misread every argument
+        text = arguments.declaration()
+    else:
+        text = (FOLDER / name).read_text(encoding="ascii")
+    text = text.replace("#pragma once\n", "")
     return re.sub(r'^#include "(.+)"$', lambda found: _expanded(found[1], seen), text, flags=re.M)

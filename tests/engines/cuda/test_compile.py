@@ -11,10 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from support.host_cuda import toolchain
 
 from gpusync import models
-from gpusync.engines.cuda import arguments, sources
-from gpusync.engines.kernel_arguments import SMALL_SIZES
-from gpusync.models import streams
-from gpusync.models.scrambler import FINE_STREAM
+from gpusync.engines.cuda import arguments, geometry, sources
 
 NAMES = [kernel.name for method in models.METHODS.values() for kernel in method.cuda]
 pytestmark = pytest.mark.usefixtures("compilers")
@@ -30,13 +27,19 @@ def may_fuse(ptx):
 @pytest.mark.parametrize(
     "architecture", [80, *(pytest.param(sm, marks=pytest.mark.slow) for sm in (75, 90, 120))]
 )
-@pytest.mark.parametrize("name", [*NAMES, "lazy single"])
+@pytest.mark.parametrize("name", [*NAMES, "lazy single", "lazy_warp single"])
 def test_no_spills_and_no_fused_arithmetic(name, architecture):
     source = sources.source_of(*name.split())
     assert "#include" not in source
     compiled = toolchain.for_device(source, sources.OPTIONS, architecture)
-    assert "0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads" in compiled.log
-    assert compiled.number("bytes spill") == 0
+    if name.startswith("lazy_warp") and architecture in (80, 90):
+        # A spill of a few bytes is the price of 64 registers. They let a multiprocessor hold 32
+        # warps, and so an H100 all 4,096 replicas of the main job in one wave.
+        assert compiled.number("registers") <= 64
+        assert compiled.number("bytes stack frame") <= 64
+    else:
+        assert "0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads" in compiled.log
+        assert compiled.number("bytes spill") == 0
     assert 0 < compiled.number("registers") <= 128
     assert "warning" not in compiled.log
     assert not may_fuse(compiled.ptx)
@@ -90,6 +93,17 @@ def with_layout_asserted(layout_of):
     return sources.source_of("constant") + asserted
 
 
+def test_the_launcher_gives_each_workspace_the_words_that_its_slots_take():
+    claims = [
+        f"static_assert({one.name}::count_{kind}({n}) == {geometry.words(getattr(one, kind), n)});"
+        for one in arguments.workspaces()
+        for kind in ("integers", "reals")
+        for n in (2, 16, 17, 2**31 - 1)
+    ]
+    source = sources.source_of("constant") + "\n".join(claims)
+    assert toolchain.for_device(source, sources.OPTIONS, 80).ptx
+
+
 def test_numpy_lays_the_struct_out_as_the_compiler_does():
     compiled = toolchain.for_device(with_layout_asserted(arguments.layout), sources.OPTIONS, 80)
     assert compiled.parameter_bytes == arguments.layout().itemsize
@@ -103,17 +117,7 @@ def test_numpy_lays_the_struct_out_as_the_compiler_does():
 )
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.slow
-def test_each_file_compiles_with_nvcc(name, tmp_path):
-    (tmp_path / arguments.HEADER).write_text(arguments.declaration())
-    command = ["nvcc", "-ptx", "-arch=sm_80", "-I", tmp_path, "-o", tmp_path / "ptx"]
-    command.append(sources.FOLDER / f"{name}.cu")
-    subprocess.run(command, check=True)
-    assert ".entry advance" in (tmp_path / "ptx").read_text()
-
-
-def test_constants_written_in_both_languages_agree():
-    source = "".join(map(sources.source_of, NAMES))
-    assert f"SMALL_SIZES = {SMALL_SIZES};" in source
-    assert f"FINE_STREAM = {FINE_STREAM};" in source
-    assert f"stream << {streams.POSITION_BITS - 32})" in source
-    assert {path.stem for path in sources.FOLDER.glob("*.cu")} == set(NAMES)
+def test_each_file_compiles_by_itself_with_nvcc(name, tmp_path):
+    source = sources.FOLDER / f"{name}.cu"
+    subprocess.run(["nvcc", "-cubin", source], cwd=tmp_path, check=True)
+    assert b".text.advance" in (tmp_path / f"{name}.cubin").read_bytes()

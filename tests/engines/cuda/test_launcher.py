@@ -5,12 +5,14 @@ import threading
 import numpy as np
 import pytest
 from support.engines import assert_cuda_equals_cpu, cuda_engine
+from support.host_cuda import toolchain
+from support.host_cuda.launching import finish_at_once
 from support.runs import assert_same_bits, assert_true_to_seed, run, simulate
 
 import gpusync
 from gpusync.engines import self_check
-from gpusync.engines.cuda import arguments, engine
-from gpusync.engines.cuda.geometry import CURSOR_FIELDS
+from gpusync.engines.cuda import arguments, discovery, engine, sources
+from gpusync.engines.cuda.device import Device
 from gpusync.request.settings import make_settings
 from gpusync.running.plan import Crew
 
@@ -26,13 +28,51 @@ def test_batches_fill_the_device_whatever_the_chunk_size(stand_in, out, chunk, m
 @pytest.mark.parametrize("precision", ["double", "single"])
 def test_a_batch_is_one_wave_of_what_the_registers_allow(stand_in, precision):
     stand_in.multiprocessors, stand_in.threads_each = 46, 2048
-    settings = make_settings(n=200, replicas=1, record="t", precision=precision)
-    assert cuda_engine().batch_size(settings, 200, 8) == 46 * 640
+    settings = make_settings(n=200, replicas=10**6, record="t", precision=precision)
+    compiled = toolchain.for_device(sources.source_of("lazy", precision), sources.OPTIONS, 80)
+    threads = 640 if compiled.number("registers") > 80 else 768  # in whole blocks of 128
+    assert 72 < compiled.number("registers") <= 96
+    assert cuda_engine().batch_size(settings, 200, 8) == 46 * threads
+
+
+def test_the_main_job_is_one_wave_of_warps_and_compiles_no_other_kernel(stand_in):
+    stand_in.multiprocessors, stand_in.threads_each = 132, 2048
+    compiled = []
+    stand_in.launcher.edit = lambda source: compiled.append(source) or source
+    settings = make_settings(n=200, replicas=4096, record="t")
+    assert cuda_engine().batch_size(settings, 200, 8) == 132 * 32
+    assert compiled == [sources.source_of("lazy_warp")]
+
+
+@pytest.mark.parametrize(("replicas", "grid"), [(1, 1), (128, 128), (129, 5)])
+def test_a_batch_gets_warps_up_to_64_replicas_a_multiprocessor(stand_in, replicas, grid):
+    settings = make_settings(n=10, replicas=10**6, record="t")
+    cuda_engine().compute(settings, 10, range(replicas), int)()
+    assert {(one.grid, one.block) for one in stand_in.launcher.launches} == {(grid, 32)}
+
+
+def test_each_kernel_is_checked_once_before_it_first_runs(stand_in):
+    """The halves of a batch that does not fit are few enough for warps."""
+    checked = []
+
+    def check(held, settings):
+        checked.append((held.kernel_for(settings, 1).name, len(stand_in.launcher.launches)))
+
+    gpu = engine.CudaEngine(Device(discovery.import_cupy(), 0), check)
+    settings = make_settings(n=40, replicas=150, seed=1)
+    stand_in.memory = 500_000
+    gpu.prepare(settings, 150)
+    assert checked == [("lazy", 0)]
+    found = gpu.compute(settings, 40, range(150), int)()
+    assert checked == [("lazy", 0), ("lazy_warp", 0)]
+    assert {launch.grid for launch in stand_in.launcher.launches} == {75}
+    assert np.array_equal(found["counts"], simulate(40, 150).counts)
 
 
 def test_batches_follow_free_device_memory(stand_in):
-    settings = make_settings(n=100_000, replicas=1)
+    settings = make_settings(n=100_000, replicas=10**6)
     stand_in.reported_memory = 2**21
+    stand_in.multiprocessors = 46
     few = cuda_engine().batch_size(settings, 100_000, 2048)
     stand_in.reported_memory = 2**23
     assert 1 < few < cuda_engine().batch_size(settings, 100_000, 2048) <= 4 * few + 4
@@ -120,21 +160,15 @@ def test_each_device_gets_code_for_its_own_architecture(stand_in, device):
     assert_same_bits(simulate(30, 5, backend="auto", device=device), simulate(30, 5))
 
 
-def finish_at_once(launch, struct, arrays):
-    """In place of a kernel, where only the memory matters."""
-    offset = arguments.layout().fields["cursors"][1]
-    cursors = np.frombuffer(arrays[offset], np.int64).reshape(len(CURSOR_FIELDS), -1)
-    cursors[CURSOR_FIELDS.index("is_done")] = 1
-
-
 def test_a_tight_device_never_runs_out_and_keeps_nothing(stand_in, monkeypatch):
     import cupy
 
-    monkeypatch.setattr(self_check, "against_cpu", lambda *arguments: None)
+    monkeypatch.setattr(self_check, "require_known_bits", lambda *arguments: None)
     stand_in.memory, stand_in.multiprocessors, stand_in.threads_each = 2 * 10**9, 108, 2048
     stand_in.launcher.run = finish_at_once
     simulate(10**6, 20_000, backend="cuda", p="0.5,1")
-    assert len(stand_in.launcher.launches) == 3
+    # The memory holds under 7,000 replicas, which are few enough for warps. Their wave is 3,456.
+    assert [launch.grid // 100 for launch in stand_in.launcher.launches] == [33] * 6
     assert stand_in.failed_allocations == 0
     assert not stand_in.allocations
     assert cupy.get_default_memory_pool().total_bytes() == 0
@@ -143,9 +177,9 @@ def test_a_tight_device_never_runs_out_and_keeps_nothing(stand_in, monkeypatch):
 def test_what_is_not_recorded_is_not_on_the_device(stand_in):
     sizes = []
     stand_in.launcher.before_launch = lambda: sizes.append(stand_in.used(0))
-    assert_cuda_equals_cpu(200, 64, record="t")
+    assert_cuda_equals_cpu(200, 64, kernel="lazy", record="t")
     assert max(sizes) < 64 * 600
-    assert_cuda_equals_cpu(200, 64)
+    assert_cuda_equals_cpu(200, 64, kernel="lazy")
     assert max(sizes) > 64 * 6000
 
 

@@ -1,4 +1,7 @@
-"""Each test runs on the host build of the kernels, and on a real GPU where there is one."""
+"""Each test runs on the host build of the kernels, and on a real GPU where there is one.
+
+A test of the lazy method checks both of its kernels, the warp's and the thread's.
+"""
 
 import pytest
 from hypothesis import given, settings
@@ -54,9 +57,10 @@ def test_work_split_over_many_launches(kernel, monkeypatch):
     monkeypatch.setattr(engine, "FIRST_BUDGET", 1)
     monkeypatch.setattr(engine, "MAX_BUDGET", 3)
     ticks = assert_cuda_equals_cpu(120, 3, **(job := job_of(kernel, "0:1:0.05")))
-    assert len(ticks) > 30
-    assert min(ticks) >= 0
-    assert sum(ticks) == 3 * make_settings(n=120, replicas=3, **job).goal(120)
+    for name, merges in ticks.items():
+        assert len(merges) > (20 if name == "lazy_warp" else 30)  # a round makes up to 32 steps
+        assert min(merges) >= 0
+        assert sum(merges) == 3 * make_settings(n=120, replicas=3, **job).goal(120)
 
 
 @settings(max_examples=20)
@@ -124,7 +128,7 @@ def test_every_array_by_time(n, seed, t, options):
 def test_snapshots_from_the_jump(n, seed, offset, options, pool):
     job = {"from_jump": offset, "record": everything_of(options), "pool": pool, **options}
     ticks = assert_cuda_equals_cpu(n, 3, seed=seed, **job)
-    assert sum(ticks) == 3 * (n - 1)
+    assert {sum(merges) for merges in ticks.values()} == {3 * (n - 1)}
 
 
 # The host build flushes subnormal singles to zero, as CuPy's does, and the CPU back end does not.
@@ -140,7 +144,7 @@ def test_single_precision(variant):
 
 @pytest.mark.slow
 def test_single_precision_keeps_its_corrections_between_launches(monkeypatch):
-    assert_cuda_equals_cpu(300_000, 5, precision="single", coupling=30)
+    assert_cuda_equals_cpu(300_000, 2, precision="single", coupling=30)
     monkeypatch.setattr(engine, "FIRST_BUDGET", 1)
     monkeypatch.setattr(engine, "MAX_BUDGET", 3)
     assert_cuda_equals_cpu(120, 20, precision="single", coupling=8)

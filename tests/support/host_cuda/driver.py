@@ -2,6 +2,7 @@
 
 import ctypes
 import mmap
+import os
 import threading
 from dataclasses import dataclass
 from itertools import count
@@ -12,7 +13,7 @@ from support.host_cuda import rewiring
 from support.host_cuda.launching import Launcher
 
 ARCHITECTURES = (80, 90, 75, 70)  # by device, and fixed, since CuPy remembers them
-_NO_MEMORY, _UNAVAILABLE, _NO_SUCH_DEVICE = 2, 46, 101
+_NO_MEMORY, _UNAVAILABLE, _NO_DEVICE, _NO_SUCH_DEVICE = 2, 46, 100, 101
 _TO_HOST = 2
 _POISONED_BYTES = 2**24  # more than this would take real memory for nothing
 
@@ -23,8 +24,19 @@ class Allocation:
     memory: mmap.mmap
 
 
+def install(folder, devices=1):
+    """Gives this process GPUs that run on the host. Call it before CuPy is imported."""
+    os.environ.setdefault("CUPY_CACHE_DIR", str(folder))
+    stand_in = StandIn(folder)
+    stand_in.reset(devices)
+    import cupy
+
+    cupy.RawModule = stand_in.launcher.watched(cupy.RawModule)
+    return stand_in
+
+
 class StandIn:
-    """Its methods in camel case replace CUDA's. With no devices, it says what CUDA says."""
+    """A machine with GPUs, whose methods in camel case replace CUDA's functions."""
 
     def __init__(self, folder):
         self._folder, self._real_count = folder, runtime.getDeviceCount
@@ -43,7 +55,7 @@ class StandIn:
 
     def reset(self, devices):
         self.devices, self.multiprocessors, self.threads_each = devices, 2, 256
-        self.single_over_double = 2
+        self.single_over_double, self.driver_version = 2, 13000
         self.memory, self.reported_memory = 2**30, None
         self.opened, self.held_by_others, self.failed_allocations = set(), set(), 0
         self.before_download = lambda: None
@@ -76,7 +88,10 @@ class StandIn:
         return device
 
     def getDeviceCount(self):
-        return self.devices or self._real_count()
+        if not self.devices:
+            self._real_count()  # raises CUDA's own error where there is no driver
+            raise runtime.CUDARuntimeError(_NO_DEVICE)
+        return self.devices
 
     def getDevice(self):
         return getattr(self._thread, "device", 0)
@@ -100,7 +115,7 @@ class StandIn:
         return {75: major, 76: minor, 87: self.single_over_double}.get(attribute, 0)
 
     def driverGetVersion(self):
-        return 13000
+        return self.driver_version
 
     def memGetInfo(self):
         return (self.reported_memory or self.memory) - self.used(self._open()), self.memory

@@ -6,7 +6,6 @@
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
-#include <thread>
 #include <vector>
 
 #include "shim.h"
@@ -14,7 +13,6 @@
 
 int shared_arrays[48 * 1024 / sizeof(int)];
 
-constexpr int BLOCK_START = -1, BLOCK_END = -2;
 static std::vector<std::pair<void*, size_t>> arrays;
 
 static void require(bool holds, const char* what) {
@@ -48,26 +46,29 @@ static void flush_subnormal_floats() {
 #endif
 }
 
-static void launch() {
-    const unsigned blocks = read_number(), threads = blockDim.x = read_number();
-    const size_t shared_bytes = read_number();
-    const Arguments arguments = read_arguments();
-    ASAN_POISON_MEMORY_REGION((char*)shared_arrays + shared_bytes, sizeof shared_arrays - shared_bytes);
+static unsigned blocks;
+static size_t shared_bytes;
+static Arguments arguments;
 
-    for (auto& barrier : barriers) pthread_barrier_init(&barrier, nullptr, threads);
-    std::vector<std::jthread> running;
-    for (unsigned thread = 0; thread < threads; ++thread) {
-        running.emplace_back([&, thread] {
-            threadIdx.x = thread;
-            flush_subnormal_floats();
-            for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x) {
-                if (thread == 0) std::memset(shared_arrays, 0xA5, shared_bytes);
-                meet_at(BLOCK_START);
-                advance(arguments);
-                meet_at(BLOCK_END);
-            }
-        });
+// What one thread does in each block in turn. A thread that leaves the kernel while another waits in
+// it is at a different barrier.
+static void run_thread() {
+    static char block_start, block_end;
+    for (unsigned& block = block_of[threadIdx.x]; block < blocks; ++block) {
+        if (threadIdx.x == 0) std::memset(shared_arrays, 0xA5, shared_bytes);
+        fibers::barrier(&block_start);
+        advance(arguments);
+        fibers::barrier(&block_end);
     }
+}
+
+static void launch() {
+    blocks = read_number(), blockDim.x = read_number(), shared_bytes = read_number();
+    require(blockDim.x <= fibers::MOST, "too many threads in a block");
+    arguments = read_arguments();
+    ASAN_POISON_MEMORY_REGION((char*)shared_arrays + shared_bytes, sizeof shared_arrays - shared_bytes);
+    flush_subnormal_floats();
+    fibers::run(blockDim.x, run_thread);
 }
 
 int main() {

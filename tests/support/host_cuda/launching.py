@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpusync.engines.cuda import arguments
+from gpusync.engines.cuda.geometry import CURSOR_FIELDS
 from support.host_cuda import toolchain
 
 SHARED_LIMIT = 48 * 1024
@@ -78,12 +80,12 @@ class Launcher:
         return 2**16 // (-(-self._compiled().number("registers") // 8) * 8)
 
     def launch(self, device, grid, y, z, block, block_y, block_z, shared, stream, pointers, extra):
-        compiled, arguments = self._compiled(), self._call.arguments
+        compiled = self._compiled()
         self._stand_in.require_own_stream(stream)
         assert (y, z, block_y, block_z, extra) == (1, 1, 1, 1, 0)
         assert block <= int(compiled.ptx.split(".maxntid ")[1].split(",")[0])
         assert shared + compiled.number("bytes smem") <= SHARED_LIMIT
-        (argument,) = arguments
+        (argument,) = self._call.arguments
         assert argument.nbytes == compiled.parameter_bytes, "not the size that the kernel takes"
         struct = ctypes.string_at(ctypes.c_void_p.from_address(pointers).value, argument.nbytes)
         self.launches.append(launch := Launch(device, stream, grid, block, shared))
@@ -116,6 +118,13 @@ class Launcher:
         results = io.BytesIO(run.stdout)
         for array in arrays.values():
             results.readinto(array)
+
+
+def finish_at_once(launch, struct, arrays):
+    """Takes the place of `Launcher.run` where no result matters: it only marks all as done."""
+    offset = arguments.layout().fields["cursors"][1]
+    cursors = np.frombuffer(arrays[offset], np.int64).reshape(len(CURSOR_FIELDS), -1)
+    cursors[CURSOR_FIELDS.index("is_done")] = 1
 
 
 def _numbers(*numbers):

@@ -66,9 +66,12 @@ def for_device(source, options, architecture):
 
 @cache
 def for_host(source, sanitizer, folder):
+    """The command that runs one launch of that source on the host."""
     build = Path(tempfile.mkdtemp(dir=folder))
     (build / "kernel.cu").write_text(source)
-    flags = ["-std=c++20", "-O1", "-ffp-contract=off", "-pthread", '-DKERNEL_FILE="kernel.cu"']
+    # shim.h says why -Og. Fibers change stacks behind the back of a shadow stack.
+    flags = ["-std=c++20", "-Og", "-ffp-contract=off", "-fcf-protection=none"]
+    flags.append('-DKERNEL_FILE="kernel.cu"')
     if sanitizer:
         flags += [f"-fsanitize={sanitizer}", "-fno-sanitize-recover=all"]
     command = ["g++", *flags, "-I", build, HERE / "launch.cpp", "-o", build / "launch"]
