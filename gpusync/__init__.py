@@ -8,7 +8,14 @@ from gpusync.errors import BackendError, GpusyncError, InputError, StoreError
 
 if TYPE_CHECKING:
     from gpusync import analysis, plots, theory
-    from gpusync.api import Ensemble, merge_ensembles, open_ensemble, run_ensemble, simulate
+    from gpusync.api import (
+        Ensemble,
+        history,
+        merge_ensembles,
+        open_ensemble,
+        run_ensemble,
+        simulate,
+    )
 
 __all__ = [
     "BackendError",
@@ -18,6 +25,7 @@ __all__ = [
     "StoreError",
     "__version__",
     "analysis",
+    "history",
     "merge_ensembles",
     "open_ensemble",
     "plots",

@@ -10,6 +10,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from gpusync import models
+from gpusync.engines.history import replay
+from gpusync.errors import InputError
 from gpusync.models import identity
 from gpusync.request import defaults
 from gpusync.request.parsing import parse_integer
@@ -76,7 +78,7 @@ def simulate(
     exact_bins : int
         Cluster sizes up to this get a bin each in ``counts``.
     model : str
-        "scrambler", "peskin", "additive", "constant", "erdos-renyi" or "product-rule".
+        "scrambler", "peskin", "additive", "constant", "erdos-renyi", "product-rule" or "power".
     method : str, optional
         For the scrambler, "lazy" (the default) or "voltage". Both are exact.
     coupling : float, optional
@@ -102,7 +104,8 @@ def simulate(
     progress : bool
         Whether to show messages and a progress bar.
     **parameters
-        The parameters of a model that has others, each by the name of its flag.
+        The parameters of the other models, each by the name of its flag: ``homogeneity`` and
+        ``skew`` for the power model.
 
     Returns
     -------
@@ -114,6 +117,51 @@ def simulate(
     settings = _settings_of(locals() | {"n": parse_integer(n, "--n", 2, MAX_COUNT)})
     placement = make_placement(backend=backend, threads=threads, device=device)
     return in_memory(settings, placement, shown=progress)
+
+
+def history(
+    n: int,
+    *,
+    seed: int,
+    replica: int = 0,
+    p: float = 1,
+    model: str = models.DEFAULT,
+    method: str | None = None,
+    precision: str = "double",
+    **parameters: Any,
+) -> xr.Dataset:
+    """Simulate one replica again, and return every merge and firing of it.
+
+    The replica is the one that `simulate` or a store has for the same seed, model and N. This
+    serves the scrambler's lazy method in double precision, and every model without a clock.
+
+    Parameters
+    ----------
+    n : int
+        The number of oscillators, N.
+    seed : int
+        The seed of the ensemble.
+    replica : int
+        The replica's number in the ensemble, from 0.
+    p : float
+        Follow the replica up to this value of merges / N. The default is its whole way.
+    model, method, precision, **parameters : optional
+        What to simulate, as for `simulate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``merge``, which counts from 1: ``absorber`` and ``absorbed``, the two sizes before
+        the merge, and with a clock ``t``. For the scrambler also, along ``firing``:
+        ``firing_time``, ``firer``, which is the firer's size as it begins, and ``firing_merges``.
+        The history ends with a merge, so a ``p`` below 1 may cut the last firing short.
+    """
+    models.refuse_unknown_keywords("history", parameters)
+    if seed is None:
+        raise InputError("A history needs the seed of its ensemble.")
+    n = parse_integer(n, "--n", 2, MAX_COUNT)
+    named = {"model": model, "method": method, "precision": precision}
+    return replay(n, replica, p, {"seed": seed, **named, **parameters})
 
 
 def _resuming_apart(run: _Run) -> _Run:

@@ -1,15 +1,16 @@
 // Runs any model without a clock, one replica a thread, as in gpusync/engines/cpu/aggregation.py.
-// The including file defines `rule`, which returns the size of the cluster it has made, or 0.
+// The including file defines `rule`, which makes one step. It takes what a rule takes on the CPU,
+// changes `urn` and `held` in place, and returns the size of the cluster that it has made, or 0.
 // Workspace columns. Integers: held, length, both running totals, the list, its tree.
 #pragma once
 #include "urn.cuh"
 #include "random.cuh"
 #include "recording.cuh"
 
-INLINE int rule(Urn& urn, int& held, int n, int clusters, const u64* bits);
+INLINE int rule(const Job& job, Urn& urn, int& held, int clusters, const u64* bits);
 
 #ifndef COUNTERS
-#define COUNTERS 1  // of Philox, for each step. Each gives two of its `bits`
+#define COUNTERS 1  // The Philox counters that a step takes. Each gives two of the rule's `bits`.
 #endif
 
 extern "C" __global__ void __launch_bounds__(128, 5) advance(const Arguments given) {
@@ -47,7 +48,7 @@ extern "C" __global__ void __launch_bounds__(128, 5) advance(const Arguments giv
                 const Words words = draw_words(job, job.stream, cursor.counter++, row);
                 bits[2 * index] = words.first(), bits[2 * index + 1] = words.second();
             }
-            const int merged = rule(urn, held, job.n, job.n - cursor.merges, bits);
+            const int merged = rule(job, urn, held, job.n - cursor.merges, bits);
             note_merge(out, row, cursor, cursor.merges, merged);
             cursor.merges += merged > 0;
             --budget;

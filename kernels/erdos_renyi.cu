@@ -1,14 +1,14 @@
 // K_ij = ij, with the largest cluster held apart. gpusync/engines/cpu/erdos_renyi.py explains the weights.
 #include "aggregation.cuh"
 
-INLINE int rule(Urn& urn, int& held, int n, int clusters, const u64* bits) {
-    const int drawn = urn.take_by_size(below(bits[0], n - held));
-    const i64 oscillator = below(bits[1], (u32)n + held) - 2 * (i64)held;
+INLINE int rule(const Job& job, Urn& urn, int& held, int clusters, const u64* bits) {
+    const int drawn = urn.take_by_size(below(bits[0], job.n - held));
+    const i64 oscillator = below(bits[1], (u32)job.n + held) - 2 * (i64)held;
     if (oscillator < 0) {
         held += drawn;
         return held;
     }
-    if (oscillator >= n - held - drawn) {
+    if (oscillator >= job.n - held - drawn) {
         urn.put(drawn);
         return 0;
     }

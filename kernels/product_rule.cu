@@ -16,12 +16,12 @@ INLINE Edge draw_edge(const Urn& urn, int held, int n, u64 one_end, u64 other_en
     return {first, second, size, urn.size_holding(second)};
 }
 
-INLINE int rule(Urn& urn, int& held, int n, int clusters, const u64* bits) {
+INLINE int rule(const Job& job, Urn& urn, int& held, int clusters, const u64* bits) {
     const double inside = (double)held * (held > 0 ? held - 1 : 0);
-    const double which = uniform(bits[0]) * ((double)n * (n - 1) + inside);
-    Edge edge = draw_edge(urn, held, n, bits[0], bits[1]);
+    const double which = uniform(bits[0]) * ((double)job.n * (job.n - 1) + inside);
+    Edge edge = draw_edge(urn, held, job.n, bits[0], bits[1]);
     if (which >= 2 * inside) {
-        const Edge other = draw_edge(urn, held, n, bits[2], bits[3]);
+        const Edge other = draw_edge(urn, held, job.n, bits[2], bits[3]);
         if (other.product() < edge.product()) edge = other;
     } else if (which < inside && edge.product() == (i64)held * held) {
         return 0;

@@ -21,19 +21,20 @@ struct Urn {
         return take_listed(place_of(oscillator, SMALL_SIZES + 1));
     }
 
-    // Of the cluster that holds `oscillator`, which stays.
+    // The size of the cluster that holds `oscillator`. The cluster stays in the urn.
     INLINE int size_holding(int oscillator) const {
         if (oscillator < mass.all()) return mass.size_at(oscillator);
         return listed[place_of(oscillator, SMALL_SIZES + 1)];
     }
 
-    // For two oscillators in clusters of that size.
+    // Whether two oscillators, each in a cluster of `size`, are in the same one.
     INLINE bool share_cluster(int first, int second, int size) const {
         if (first - second >= size || second - first >= size) return false;
         return place_of(first, size) == place_of(second, size);
     }
 
-    // Its cluster's index in the list, or counted from the last of its small size.
+    // Where the cluster of `size` that holds `oscillator` stands: its index in the list, or for a
+    // small size, how many clusters of that size come after it.
     INLINE int place_of(int oscillator, int size) const {
         if (size <= SMALL_SIZES) return (mass.total_above(oscillator) - 1 - oscillator) / size;
         int position = oscillator - mass.all(), index = 0;
@@ -46,7 +47,7 @@ struct Urn {
         return index;
     }
 
-    // Does nothing for a size of 0.
+    // Adds a cluster. A size of 0 adds nothing.
     INLINE void put(int size) {
         cumulative.add(size, 1);
         mass.add(size, size);
@@ -56,18 +57,24 @@ struct Urn {
         tree[length - 1] = size;
     }
 
+    // Enlarges the listed cluster at `index`.
+    INLINE void grow(int index, int amount) {
+        listed[index] += amount;
+        for (int node = index + 1; node <= length; node += node & -node) tree[node - 1] += amount;
+    }
+
+    // Removes a cluster of a small size, and returns that size.
     INLINE int take_small(int size) {
         cumulative.add(size, -1);
         mass.add(size, -size);
         return size;
     }
 
+    // Removes the listed cluster at `index`, and returns its size. The last one fills its place.
     INLINE int take_listed(int index) {
-        const int size = listed[index], last = listed[--length];
-        listed[index] = last;
-        for (int node = index + 1; node <= length; node += node & -node) {
-            tree[node - 1] += last - size;
-        }
+        const int size = listed[index];
+        --length;
+        grow(index, listed[length] - size);
         return size;
     }
 };

@@ -1,7 +1,7 @@
 """What the kernels of every back end take, declared once. cuda/arguments.py makes the C structs."""
 
 from collections import namedtuple
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -26,16 +26,16 @@ _COMMON_FIELDS = {
     "pool_shift": "int32",  # a block is 2^pool_shift replicas
     "goal": "int32",  # what a finished replica counts for, in the progress of a run
     "snapshots": "int32",
-    # With one entry more than there are snapshots, for a replica that runs on after the last.
+    # The next two have an entry for each snapshot, and one for a replica that runs on after them.
     "merges": "int64*",  # a snapshot is due at so many merges,
     "times": "float64*",  # or before the first firing after this time
     "is_by_time": "int32",
     "seeks_jump": "int32",
     "is_from_jump": "int32",  # the output holds the jumps already, and `merges` count from them
     "bins": "int32",
-    "bin_tops": "int64*",
-    "tabulated_sizes": "int32",
-    "bin_of_size": "int64*",  # a shortcut for the commonest sizes
+    "bin_tops": "int64*",  # the largest size in each bin
+    "tabulated_sizes": "int32",  # the length of `bin_of_size`
+    "bin_of_size": "int64*",  # the bin of each of the commonest sizes, to spare a search
 }
 
 
@@ -52,15 +52,28 @@ def _fields_of_the_models() -> dict[str, str]:
 # A job holds its own model's values in these fields, and zero in the others.
 _MODEL_FIELDS = _fields_of_the_models()
 JOB_FIELDS = _COMMON_FIELDS | _MODEL_FIELDS
-# Zeroed, with a row for each replica, or for each block from that of the first replica on.
-# An array that is not recorded has no rows on the CPU, and is null in CUDA.
+# The output arrays start as zeros. Each has a row for each replica, or for each pooled block from
+# that of the first replica on. An array that is not recorded has no rows on the CPU, and is null
+# in CUDA.
 OUTPUT_FIELDS = {name: f"{array.dtype}*" for name, array in ARRAYS.items()}
 
-if TYPE_CHECKING:  # which cannot follow fields that are computed
+if TYPE_CHECKING:  # a type checker cannot follow fields that are computed
     Job = Any
     Output = Any
 else:
     Job, Output = namedtuple("Job", JOB_FIELDS), namedtuple("Output", OUTPUT_FIELDS)
+
+
+class History(NamedTuple):
+    """The output of a kernel that follows one replica, merge by merge. It starts as zeros."""
+
+    absorber: np.ndarray
+    absorbed: np.ndarray
+    t: np.ndarray
+    # The rest have an entry for each firing.
+    firing_time: np.ndarray
+    firer: np.ndarray
+    firing_merges: np.ndarray
 
 
 def list_capacity(n: int) -> int:
@@ -69,6 +82,7 @@ def list_capacity(n: int) -> int:
 
 
 def make_job(settings: Settings, n: int, replicas: range) -> Job:
+    """What a kernel must know to simulate these replicas of N."""
     bin_tops = records.bin_tops(n, settings.exact_bins if "counts" in settings.record else 1)
     bin_of_size = np.searchsorted(bin_tops, np.arange(min(n, _TABULATED_SIZES) + 1))
     own = settings.model.kernel_values(n)
@@ -102,7 +116,7 @@ def _typed(value: Any, kind: str) -> Any:
 
 
 def make_output(recorded: records.Records) -> Output:
-    """For the CPU, where an array has a type and axes even if it is not recorded."""
+    """The output of a CPU kernel. An array that is not recorded gets its type, but no rows."""
     absent = {
         name: np.zeros((0,) * (1 + len(ARRAYS[name].axes)), ARRAYS[name].dtype)
         for name in OUTPUT_FIELDS

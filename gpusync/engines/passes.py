@@ -8,16 +8,18 @@ from gpusync.engines.records import Records
 from gpusync.models.axes import Axis
 from gpusync.request.settings import Settings
 
-# An engine's `compute`, given also the arrays that its output starts with.
+# One pass over some replicas: an engine's `compute`, given also the arrays that are known already.
 Pass = Callable[[Settings, int, range, Tick, Records], Fetch]
 
 
 def compute(one_pass: Pass, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
+    """Compute the replicas in as many passes as their snapshots need."""
     if settings.axis is not Axis.OFFSET:
         return one_pass(settings, n, replicas, tick, {})
     total = 0
 
     def tick_half(merges: int) -> None:
+        """Report half of the merges, since every merge is made twice."""
         nonlocal total
         total += merges
         tick(total // 2 - (total - merges) // 2)

@@ -31,18 +31,19 @@ class Field:
         return math.prod(self.shape) * np.dtype(self.dtype).itemsize
 
     def rows_of(self, replicas: range) -> range:
+        """The rows of the array that hold these replicas."""
         return ranges.chunks_of(replicas, self.span)
 
 
 def fields(settings: Settings, n: int) -> dict[str, Field]:
-    """The arrays of the table that these settings record."""
+    """The arrays that a run with these settings records, by name."""
     lengths = {
         SNAPSHOT: len(settings.grid),
         "bin": min(n, settings.exact_bins) + len(_geometric_tops(n, settings.exact_bins)),
         "k": len(MOMENT_ORDERS),
         "cluster": n,
     }
-    words = {*settings.record, *[VOLTAGES] * settings.record_voltages}
+    words = {*settings.record, VOLTAGES} if settings.record_voltages else {*settings.record}
     unused_counts = "counts" if settings.pool else POOLED
     found = {}
     for name, array in ARRAYS.items():
@@ -57,6 +58,7 @@ def fields(settings: Settings, n: int) -> dict[str, Field]:
 def zeroed(
     settings: Settings, n: int, replicas: range, zeros: Callable[..., Any] = np.zeros
 ) -> Records:
+    """Records for these replicas, full of zeros. `zeros` makes each array, as NumPy's does."""
     return {
         name: zeros((len(field.rows_of(replicas)), *field.shape), field.dtype)
         for name, field in fields(settings, n).items()
@@ -64,7 +66,7 @@ def zeroed(
 
 
 def replica_bytes(settings: Settings, n: int) -> int:
-    """With its share of a block's sums."""
+    """The bytes that one replica records, with its share of a block's sums."""
     return sum(math.ceil(field.row_bytes / field.span) for field in fields(settings, n).values())
 
 
@@ -85,7 +87,7 @@ def coordinates(settings: Settings, n: int) -> dict[str, tuple[str, np.ndarray]]
 def gather(
     whole: Records, replicas: range, batch: Records, part: range, layout: dict[str, Field]
 ) -> None:
-    """Put the batch of some replicas into the zeroed records of more of them."""
+    """Put `batch`, the records of `part`, into `whole`, the records of `replicas`, once zero."""
     for name, field in layout.items():
         rows = ranges.within(field.rows_of(part), field.rows_of(replicas).start)
         if name == POOLED:  # two batches may share a block
@@ -102,6 +104,7 @@ def bin_tops(n: int, exact_bins: int) -> np.ndarray:
 
 @lru_cache(maxsize=64)
 def _geometric_tops(n: int, exact_bins: int) -> tuple[int, ...]:
+    """The largest size in each bin after the exact ones, at eight bins an octave."""
     # floor(exact_bins · 2^(i/8)) in integers, so that no machine rounds an edge another way.
     tops, eighth_power = [exact_bins], exact_bins**8
     while tops[-1] < n:
@@ -115,11 +118,14 @@ def _geometric_tops(n: int, exact_bins: int) -> tuple[int, ...]:
 def finish(raw: Records, settings: Settings, n: int) -> Records:
     """Turn a kernel's output into records, the same way for every back end.
 
-    Kernels leave `moment` as plain sums, and the voltages unsorted with size 0 in empty slots.
+    Kernels leave `moment` as plain sums, `synchrony` as 0 where it did not come, and the voltages
+    unsorted, with size 0 in empty slots.
     """
     records = {name: raw[name] for name in fields(settings, n)}
     if "moment" in records:
         records["moment"] /= n
+    if "synchrony" in records:
+        records["synchrony"][records["synchrony"] == 0] = np.inf
     if settings.record_voltages:
         # A snapshot at a time, so that sorting needs no second copy of the batch.
         sizes_by_snapshot = records["cluster_size"].reshape(-1, n)

@@ -9,6 +9,7 @@ from gpusync.models.constant import Constant
 from gpusync.models.description import MODELS, Model
 from gpusync.models.erdos_renyi import ErdosRenyi
 from gpusync.models.peskin import Peskin
+from gpusync.models.power import Power
 from gpusync.models.product_rule import ProductRule
 from gpusync.models.scrambler import Scrambler
 

@@ -14,10 +14,10 @@ __all__ = ["advance", "make_state"]
 
 
 @inline
-def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
-    urn, drawn = take_by_size(urn, np.int64(below(bits[0], n)))
+def _rule(job: Job, urn: Urn, held: int, clusters: int, bits: Any) -> Any:
+    urn, drawn = take_by_size(urn, np.int64(below(bits[0], job.n)))
     urn, partner = take_uniform(urn, np.int64(below(bits[1], clusters - 1)))
-    return put(urn, drawn + partner), held, drawn + partner
+    return put(urn, drawn + partner), held, drawn, partner
 
 
 _drive = driver_for(_rule)

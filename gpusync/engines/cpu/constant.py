@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusync.engines.cpu.aggregation import driver_for, make_state
+from gpusync.engines.cpu.aggregation import driver_for, larger_first, make_state
 from gpusync.engines.cpu.jit import inline, kernel
 from gpusync.engines.cpu.random import below
 from gpusync.engines.cpu.urn import Urn, put, take_uniform
@@ -14,10 +14,11 @@ __all__ = ["advance", "make_state"]
 
 
 @inline
-def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
+def _rule(job: Job, urn: Urn, held: int, clusters: int, bits: Any) -> Any:
     urn, drawn = take_uniform(urn, np.int64(below(bits[0], clusters)))
     urn, partner = take_uniform(urn, np.int64(below(bits[1], clusters - 1)))
-    return put(urn, drawn + partner), held, drawn + partner
+    absorber, absorbed = larger_first(drawn, partner)
+    return put(urn, drawn + partner), held, absorber, absorbed
 
 
 _drive = driver_for(_rule)

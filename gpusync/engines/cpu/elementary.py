@@ -1,6 +1,7 @@
 """log, exp and long sums from + − × ÷ alone. kernels/elementary.cuh is the twin.
 
-They take doubles as scalars or vectors, and singles as vectors, where constants become singles too.
+A library's log and exp differ between machines in the last bit, and these do not. They take doubles
+as scalars or vectors. They take singles only as vectors, where constants become singles too.
 """
 
 from typing import Any, NamedTuple
@@ -8,21 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.simd import by_precision, mask_bits, reinterpret, where
-from gpusync.engines.cpu.speed_hints import seldom
+from gpusync.engines.cpu.vectors.simd import by_precision, mask_bits, reinterpret, where
+from gpusync.engines.cpu.vectors.speed_hints import seldom
 
 
 class _Format(NamedTuple):
+    """The constants that differ between doubles and singles."""
+
     mantissa_bits: Any
     mantissa: Any
     one: Any
     sqrt_half: Any
-    counting: Any  # the bits of `whole`
+    counting: Any  # the bits of `whole`, as `one` and `sqrt_half` are those of 1 and √½
     whole: float  # the power of two whose low bits count whole numbers
     bias: float
-    ln2_high: float  # times a small integer, this is exact
-    ln2_low: float
-    series_limit: float
+    ln2_high: float  # the leading bits of ln 2, whose product with a small integer is exact
+    ln2_low: float  # the rest of ln 2
+    series_limit: float  # up to here, a short series gives 1 − exp(−y)
     saturated: float  # from here on, 1 − exp(−y) rounds to 1
 
 
@@ -55,6 +58,7 @@ _SHORT_ATANH = 0.6666668653488159, 0.3998878002166748, 0.29579949378967285
 
 @inline
 def is_single(x: Any) -> bool:
+    """Whether x is in single precision. The answer is known when the kernel is compiled."""
     return by_precision(x, False, True)
 
 
@@ -67,7 +71,7 @@ def log(x: Any) -> Any:
 
 @inline
 def split_log(x: Any) -> tuple[Any, Any]:
-    """The first half of `log`: ln x = octaves + ln(1 + f)."""
+    """The first half of `log`: `octaves` and f, such that ln x = octaves + ln(1 + f)."""
     form = by_precision(x, _DOUBLE, _SINGLE)
     shifted = reinterpret(x, form.one) + (form.one - form.sqrt_half)
     exponent = reinterpret((shifted >> form.mantissa_bits) | form.counting, x)
@@ -77,7 +81,7 @@ def split_log(x: Any) -> tuple[Any, Any]:
 
 @inline
 def join_log(octaves: Any, f: Any, s: Any) -> Any:
-    """The second half, with s = f/(2 + f), for which ln(1 + f) = 2 atanh(s)."""
+    """The second half of `log`. It takes s = f/(2 + f), for which ln(1 + f) = 2 atanh(s)."""
     z = s * s
     if is_single(s):
         rest = z * (_SHORT_ATANH[0] + z * (_SHORT_ATANH[1] + z * _SHORT_ATANH[2]))
@@ -105,7 +109,8 @@ def one_minus_exp(y: Any) -> Any:
 
 @inline
 def _one_minus_exp_reduced(y: Any) -> Any:
-    # The same bits as below, sooner. Runs of small N spend many steps here.
+    """1 − exp(−y) beyond the short series, from exp(−y) = 2^−halvings · exp(r) with a small r."""
+    # A shortcut to the same bits, for y that needs no halving. Runs of small N take it often.
     if not seldom(mask_bits(y > _NEVER_HALVED)):
         return _expm1(y * -1.0) * -1.0
     form = by_precision(y, _DOUBLE, _SINGLE)

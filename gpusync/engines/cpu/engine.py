@@ -24,14 +24,21 @@ _FEWEST_IN_LANES = 4  # with fewer, running them one by one is faster than leavi
 _SMALL_N = 2**16  # below this, not by enough to be worth compiling a second kernel
 
 
+def require_compiler() -> None:
+    """Refuse to go on if numba is switched off, since the kernels cannot run as plain Python."""
+    from numba import config  # here, since it takes a while and readers of stores need none
+
+    if config.DISABLE_JIT:
+        raise BackendError("The kernels need numba's compiler. Unset NUMBA_DISABLE_JIT.")
+
+
 class CpuEngine:
+    """The engine of one CPU thread. engines/interface.py says what each of its members means."""
+
     backend, lockstep = "cpu", False
 
     def __init__(self) -> None:
-        from numba import config  # here, since it takes a while and readers of stores need none
-
-        if config.DISABLE_JIT:
-            raise BackendError("The kernels need numba's compiler. Unset NUMBA_DISABLE_JIT.")
+        require_compiler()
 
     @property
     def versions(self) -> dict[str, str]:
@@ -84,5 +91,6 @@ class CpuEngine:
 
 
 def _width_for(settings: Settings, n: int, replicas: int) -> int:
+    """How many of these replicas the kernel runs abreast."""
     is_worth_it = replicas >= _FEWEST_IN_LANES or n < _SMALL_N
     return LANES[settings.precision] if settings.kernels.cpu.has_lanes and is_worth_it else 1

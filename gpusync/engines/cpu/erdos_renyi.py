@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusync.engines.cpu.aggregation import driver_for, make_state
+from gpusync.engines.cpu.aggregation import driver_for, larger_first, make_state
 from gpusync.engines.cpu.jit import inline, kernel
 from gpusync.engines.cpu.random import below
 from gpusync.engines.cpu.urn import Urn, put, take_by_size
@@ -19,16 +19,17 @@ __all__ = ["advance", "make_state"]
 
 
 @inline
-def _rule(urn: Urn, held: int, n: int, clusters: int, bits: Any) -> Any:
-    urn, drawn = take_by_size(urn, np.int64(below(bits[0], n - held)))
-    oscillator = np.int64(below(bits[1], n + held)) - 2 * held
+def _rule(job: Job, urn: Urn, held: int, clusters: int, bits: Any) -> Any:
+    urn, drawn = take_by_size(urn, np.int64(below(bits[0], job.n - held)))
+    oscillator = np.int64(below(bits[1], job.n + held)) - 2 * held
     if oscillator < 0:
-        return urn, held + drawn, held + drawn
-    if oscillator >= n - held - drawn:
-        return put(urn, drawn), held, 0
+        return urn, held + drawn, held, drawn
+    if oscillator >= job.n - held - drawn:
+        return put(urn, drawn), held, 0, 0
     urn, partner = take_by_size(urn, oscillator)
     merged = drawn + partner
-    return put(urn, min(held, merged)), max(held, merged), merged
+    absorber, absorbed = larger_first(drawn, partner)
+    return put(urn, min(held, merged)), max(held, merged), absorber, absorbed
 
 
 _drive = driver_for(_rule)

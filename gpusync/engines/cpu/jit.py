@@ -10,7 +10,7 @@ _log = logging.getLogger(__name__)
 
 
 def _options() -> dict[str, Any]:
-    """Those that numba does not document change only the speed, and go if it refuses them."""
+    """The options for numba. An undocumented one only adds speed, and goes if numba lacks it."""
     wanted = {"error_model": "numpy", "no_cfunc_wrapper": True}
     wanted["_nrt"] = False  # kernels allocate nothing, so counting references only slows calls down
     try:
@@ -24,17 +24,17 @@ _OPTIONS = _options()
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A piece of a kernel, always inlined so that its vectors stay in registers."""
+    """Compile a piece of a kernel that is always inlined, so that vectors stay in registers."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """A piece of a kernel that may stay a call."""
+    """Compile a piece of a kernel that may stay a call."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """An entry point: it runs without the GIL, and is cached on disk where that is possible."""
+    """Compile an entry point, which runs without the GIL and is cached on disk if possible."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     try:
         from gpusync.engines.cpu import kernel_cache

@@ -15,17 +15,37 @@ from typing import Any
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.registry import cpu_target
 
+from gpusync.engines.kernel_arguments import SMALL_SIZES, History, Job, Output
+from gpusync.models.power import ROWS_AN_OCTAVE
+from gpusync.models.scrambler import FINE_STREAM
+from gpusync.models.streams import POSITION_BITS
+
+# What kernels take from other folders, and so have compiled in. A test finds any that is missing.
+# numba itself tells arguments apart by the types of their fields, but not by the names.
+IMPORTED = {
+    "Job": Job._fields,
+    "Output": Output._fields,
+    "History": History._fields,
+    "SMALL_SIZES": SMALL_SIZES,
+    "FINE_STREAM": FINE_STREAM,
+    "POSITION_BITS": POSITION_BITS,
+    "ROWS_AN_OCTAVE": ROWS_AN_OCTAVE,
+}
+
 
 def attach(dispatcher: Any, before_compiling: Callable[[], None]) -> None:
+    """Give a kernel this cache in place of numba's. It calls `before_compiling` on a miss."""
     _replace(dispatcher, "_cache", _KernelCache(dispatcher.py_func, before_compiling))
 
 
 class _KernelCache(FunctionCache):
+    """numba's cache of one function, in files that are named by a digest of all it depends on."""
+
     def __init__(self, function: Callable[..., Any], before_compiling: Callable[[], None]) -> None:
         super().__init__(function)
         self.before_compiling = before_compiling
         processor = repr(cpu_target.target_context.codegen().magic_tuple())
-        digest = hashlib.sha256(_sources() + processor.encode()).hexdigest()[:16]
+        digest = hashlib.sha256(_ingredients() + processor.encode()).hexdigest()[:16]
         name = f"{self._impl.filename_base}.{digest}"
         _replace(self, "_cache_file", IndexDataCacheFile(self.cache_path, name, digest))
 
@@ -46,12 +66,19 @@ class _KernelCache(FunctionCache):
 
 
 def _replace(owner: Any, name: str, value: Any) -> None:
+    """Set an attribute that must exist already."""
     getattr(owner, name)  # raises for a name that numba no longer reads
     setattr(owner, name, value)
 
 
 @cache
-def _sources() -> bytes:
+def _ingredients() -> bytes:
+    """All that compiled code depends on: its sources, and what they import from other folders."""
+    sources = b"".join(path.read_bytes() for path in compiled_files())
+    return sources + repr(IMPORTED).encode()
+
+
+def compiled_files() -> list[Path]:
+    """The files of this folder that may hold code of a kernel, or say how it is compiled."""
     here = Path(__file__).parent
-    shared = [here.parent / "kernel_arguments.py", *sorted(here.parents[1].glob("models/*.py"))]
-    return b"".join(path.read_bytes() for path in sorted(here.glob("*.py")) + shared)
+    return sorted(path for path in here.rglob("*.py") if path != here / "engine.py")

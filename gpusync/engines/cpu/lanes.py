@@ -1,7 +1,8 @@
 """The lazy method's steps, with one replica in each lane of a vector.
 
-A step draws the next-highest voltage and its owner. `depth` is −ln of that voltage. The owner
-leaves the other clusters, and either joins the firer or takes over from it.
+plain_lazy.py has the same steps as a plain loop. Here the lanes cannot branch apart, so each step
+works out both outcomes, a merge and a new firing, and a mask picks one in each lane. A name that
+starts with `minus_` is such a mask as integers: −1 where it holds, and 0 elsewhere.
 """
 
 from typing import Any, NamedTuple
@@ -11,8 +12,9 @@ import numpy as np
 from gpusync.engines.cpu.elementary import added, is_single, one_minus_exp
 from gpusync.engines.cpu.jit import inline, subroutine
 from gpusync.engines.cpu.pulses import wait_for, window_of
-from gpusync.engines.cpu.random import DRAWS, owner_of, owners_of, slot_of
-from gpusync.engines.cpu.simd import (
+from gpusync.engines.cpu.random import DRAWS, LOG, owner_of, owners_of, slot_of
+from gpusync.engines.cpu.state import aligned
+from gpusync.engines.cpu.vectors.simd import (
     convert,
     folded,
     lane_numbers,
@@ -24,27 +26,30 @@ from gpusync.engines.cpu.simd import (
     tiled,
     where,
 )
-from gpusync.engines.cpu.speed_hints import align_stack, prefetch
-from gpusync.engines.cpu.state import aligned
+from gpusync.engines.cpu.vectors.speed_hints import align_stack, prefetch
 from gpusync.engines.kernel_arguments import SMALL_SIZES, Job, list_capacity
 
+TOTAL, CORRECTION = range(2)  # the two parts of a long sum, as `elementary.added` keeps it
+_TAKEN, _LAST, _RETURNED = range(3)  # the rows of `Lanes.exchange`
 _NO_SIZE = 2**31 - 1
 
 
 class Lanes(NamedTuple):
+    """The replicas that run abreast. An array has an entry for each lane, unless noted."""
+
     width: tuple[bool, ...]  # an entry for each lane, since a tuple's length is part of its type
-    running: np.ndarray  # all bits set, or none
-    others: np.ndarray
-    firer: np.ndarray
+    running: np.ndarray  # all bits set, or none in a lane that is idle
+    others: np.ndarray  # how many clusters there are besides the firer
+    firer: np.ndarray  # its size, with what it has absorbed so far
     largest: np.ndarray
-    jump: np.ndarray  # the largest so far
+    jump: np.ndarray  # the largest rise of `largest` so far
     others_after_jump: np.ndarray
-    depth: np.ndarray  # [0]: the sum; [1]: its correction
-    t: np.ndarray  # the same
+    depth: np.ndarray  # [TOTAL or CORRECTION, lane]
+    t: np.ndarray  # [TOTAL or CORRECTION, lane]
     window: np.ndarray
-    snapshot: np.ndarray
-    others_at_snapshot: np.ndarray
-    deadline: np.ndarray  # no later than the time of that snapshot
+    snapshot: np.ndarray  # the index of the next one
+    others_at_snapshot: np.ndarray  # that snapshot is due at this value of `others`
+    deadline: np.ndarray  # or may be due once t passes this
     cumulative: np.ndarray  # [size − 1, lane]: other clusters up to that size
     listed: np.ndarray  # [lane, index]: the larger ones
     exchange: np.ndarray  # hands vectors to the scalar code that edits the lists
@@ -53,6 +58,7 @@ class Lanes(NamedTuple):
 
 
 def make_state(n: int, width: int, real: type) -> Lanes:
+    """Room for `width` replicas of N oscillators, which compute in the float type `real`."""
     return Lanes(
         width=(True,) * width,
         running=aligned(width, np.int32),
@@ -101,17 +107,17 @@ def _swap_listed(lanes: Lanes, busy: int, taken: Any, last: Any, returned: Any) 
     A lane that only returns points both at the free place after its list. One that only takes
     writes beyond its new end. So every lane does the same, and no branch tells them apart.
     """
-    store(lanes.exchange, 0, taken)
-    store(lanes.exchange, len(lanes.width), last)
-    store(lanes.exchange, 2 * len(lanes.width), returned)
+    store(lanes.exchange, _TAKEN * len(lanes.width), taken)
+    store(lanes.exchange, _LAST * len(lanes.width), last)
+    store(lanes.exchange, _RETURNED * len(lanes.width), returned)
     sizes = returned
     while busy:
         lane = np.uint64(lowest_bit(busy))
         busy &= busy - 1
-        hole, end = np.uint32(lanes.exchange[0, lane]), np.uint32(lanes.exchange[1, lane])
+        hole, end = np.uint32(lanes.exchange[_TAKEN, lane]), np.uint32(lanes.exchange[_LAST, lane])
         sizes = where(lane_numbers(lanes.width) == lane, lanes.listed[lane, hole], sizes)
         lanes.listed[lane, hole] = lanes.listed[lane, end]
-        lanes.listed[lane, end] = lanes.exchange[2, lane]
+        lanes.listed[lane, end] = lanes.exchange[_RETURNED, lane]
     return sizes
 
 
@@ -137,6 +143,7 @@ def prefetch_listed(lanes: Lanes) -> None:
 
 @inline
 def watch_jump(lanes: Lanes, firer: Any, others: Any) -> None:
+    """Note in each lane whether the firer has just raised the largest cluster by a record."""
     largest, jump = load(lanes.largest, 0, lanes.width), load(lanes.jump, 0, lanes.width)
     is_record = firer - largest > jump
     after = where(is_record, others, load(lanes.others_after_jump, 0, lanes.width))
@@ -147,20 +154,23 @@ def watch_jump(lanes: Lanes, firer: Any, others: Any) -> None:
 
 @inline
 def run_abreast(job: Job, lanes: Lanes, step: int, is_watched: bool) -> tuple[int, int]:
-    """Step to the end of the block of draws or to a snapshot. Returns where, and the lanes due.
+    """Step to a snapshot, or to the end of the block of draws.
 
-    Only a run that `is_watched` looks at the clock and for the jump.
+    Returns the next step, and a bit for each lane whose snapshot may be due. Only a run that
+    `is_watched` looks at the clock and for the jump.
     """
     align_stack()
     abreast, width = lanes.width, len(lanes.width)
     others, firer = load(lanes.others, 0, abreast), load(lanes.firer, 0, abreast)
-    depth, depth_correction = load(lanes.depth, 0, abreast), load(lanes.depth, width, abreast)
-    t, t_correction = load(lanes.t, 0, abreast), load(lanes.t, width, abreast)
+    totals, corrections = TOTAL * width, CORRECTION * width
+    depth, t = load(lanes.depth, totals, abreast), load(lanes.t, totals, abreast)
+    depth_correction = load(lanes.depth, corrections, abreast)
+    t_correction = load(lanes.t, corrections, abreast)
     window = load(lanes.window, 0, abreast)
     due = 0
     while step < DRAWS // width and not due:
         slot = slot_of(step, width)
-        deeper = load(lanes.logs, slot, abreast) / convert(others, depth) * -1.0
+        deeper = load(lanes.logs, LOG * DRAWS + slot, abreast) / convert(others, depth) * -1.0
         depth, depth_correction = added(depth, depth_correction, deeper)
         gap = one_minus_exp(depth)
         absorbed = gap <= window
@@ -191,10 +201,10 @@ def run_abreast(job: Job, lanes: Lanes, step: int, is_watched: bool) -> tuple[in
         step += 1
     store(lanes.others, 0, others)
     store(lanes.firer, 0, firer)
-    store(lanes.depth, 0, depth)
-    store(lanes.t, 0, t)
+    store(lanes.depth, totals, depth)
+    store(lanes.t, totals, t)
     store(lanes.window, 0, window)
     if is_single(t):
-        store(lanes.depth, width, depth_correction)
-        store(lanes.t, width, t_correction)
+        store(lanes.depth, corrections, depth_correction)
+        store(lanes.t, corrections, t_correction)
     return step, due

@@ -1,6 +1,7 @@
-"""The lazy method: starting replicas, stepping and recording them. kernels/lazy.cu is the twin.
+"""The lazy method for ensembles: it starts replicas, steps them and records them.
 
-numba compiles it anew for each type of `Lanes`: its width, and its kind of float.
+plain_lazy.py explains the method, and kernels/lazy.cu is the twin. numba compiles this kernel anew
+for each type of `Lanes`, that is, for each width and each kind of float.
 """
 
 from typing import Any
@@ -9,10 +10,17 @@ import numpy as np
 
 from gpusync.engines.cpu.elementary import is_single, one_minus_exp
 from gpusync.engines.cpu.jit import inline, kernel
-from gpusync.engines.cpu.lanes import Lanes, make_state, prefetch_listed, run_abreast
+from gpusync.engines.cpu.lanes import (
+    CORRECTION,
+    TOTAL,
+    Lanes,
+    make_state,
+    prefetch_listed,
+    run_abreast,
+)
 from gpusync.engines.cpu.one_lane import run_alone
 from gpusync.engines.cpu.pulses import wait_for
-from gpusync.engines.cpu.random import BLOCK, DRAWS, fill_block, fill_logs
+from gpusync.engines.cpu.random import BLOCK, DRAWS, LOG, fill_block, fill_logs
 from gpusync.engines.cpu.recording import (
     due_merges,
     is_done,
@@ -22,8 +30,8 @@ from gpusync.engines.cpu.recording import (
     note_merge,
     record,
 )
-from gpusync.engines.cpu.simd import by_width, load, lowest_bit, mask_bits, store
-from gpusync.engines.cpu.speed_hints import prefetch
+from gpusync.engines.cpu.vectors.simd import by_width, load, lowest_bit, mask_bits, store
+from gpusync.engines.cpu.vectors.speed_hints import prefetch
 from gpusync.engines.kernel_arguments import SMALL_SIZES, Job, Output
 
 __all__ = ["advance", "make_state"]
@@ -36,6 +44,7 @@ _EARLY = 1 - 2.0**-20  # a single t, without its correction, passes a deadline t
 
 @inline
 def _reset(job: Job, lanes: Lanes, lane: int, running: bool) -> None:
+    """Start a new replica in a lane, or leave the lane idle if it is not `running`."""
     others = job.n - 1 if running else _IDLE
     for index in range(SMALL_SIZES):
         lanes.cumulative[index, lane] = others
@@ -43,7 +52,8 @@ def _reset(job: Job, lanes: Lanes, lane: int, running: bool) -> None:
     lanes.others_at_snapshot[lane] = -1
     lanes.deadline[lane] = np.inf
     lanes.firer[lane], lanes.largest[lane], lanes.jump[lane] = 1, largest_at_start(job), 0
-    lanes.depth[0, lane] = lanes.depth[1, lane] = lanes.t[0, lane] = lanes.t[1, lane] = 0.0
+    lanes.depth[TOTAL, lane] = lanes.depth[CORRECTION, lane] = 0.0
+    lanes.t[TOTAL, lane] = lanes.t[CORRECTION, lane] = 0.0
     lanes.running[lane] = -1 if running else 0
     lanes.window[lane] = job.window_unit if running else 0.0
     lanes.snapshot[lane] = 0
@@ -51,13 +61,16 @@ def _reset(job: Job, lanes: Lanes, lane: int, running: bool) -> None:
 
 @inline
 def _record_due(job: Job, out: Output, lanes: Lanes, lane: int, row: int, steps: int) -> None:
+    """Take a lane's snapshots that are due, and then set when its next one is, or end it."""
     others, firer, snapshot = lanes.others[lane], np.int64(lanes.firer[lane]), lanes.snapshot[lane]
     listed = lanes.listed[lane, : others - lanes.cumulative[-1, lane]]
-    merges, t = job.n - 1 - others, np.float64(lanes.t[0, lane]) + np.float64(lanes.t[1, lane])
+    merges = job.n - 1 - others
+    t = np.float64(lanes.t[TOTAL, lane]) + np.float64(lanes.t[CORRECTION, lane])
     if job.seeks_jump:
         note_merge(out, row, job.n - 2 - lanes.others_after_jump[lane], lanes.jump[lane])
     while is_due(job, out, row, snapshot, merges, t):
-        firings = steps - merges - (t > job.times[snapshot])  # a step that is no merge is one
+        # A step that is no merge starts a firing. One that comes too late does not count.
+        firings = steps - merges - (t > job.times[snapshot])
         small = lanes.cumulative[:, lane]
         record(job, out, row, snapshot, small, SMALL_SIZES, listed, firer, merges, t, firings)
         snapshot += 1
@@ -67,7 +80,7 @@ def _record_due(job: Job, out: Output, lanes: Lanes, lane: int, row: int, steps:
     lanes.snapshot[lane] = snapshot
     lanes.others_at_snapshot[lane] = job.n - 1 - due_merges(job, out, row, snapshot)
     lanes.deadline[lane] = job.times[snapshot] * (_EARLY if is_single(lanes.t) else 1.0)
-    bins = out.counts.shape[2]  # by the next snapshot, its row will be in the cache
+    bins = out.counts.shape[2]  # the next snapshot's histogram is fetched into the cache early
     for index in range(0, min(bins, 8 * _LINE), _LINE):
         prefetch(out.counts, (row * job.snapshots + snapshot) * bins + index)
 
@@ -84,8 +97,9 @@ def advance(job: Job, out: Output, cursor: Any, lanes: Lanes, budget: int) -> No
             for lane in range(width):
                 _reset(job, lanes, lane, lane < rows)
             due = (1 << rows) - 1
-        for lane in range(rows if job.seeks_jump else 0):  # one that runs on may be done by now
-            due |= (lanes.snapshot[lane] == job.snapshots) << lane
+        if job.seeks_jump:  # a replica that runs on past its last snapshot may be done by now
+            for lane in range(rows):
+                due |= (lanes.snapshot[lane] == job.snapshots) << lane
         if job.n > _CACHED_N and width > 1:
             prefetch_listed(lanes)
         while due or step < DRAWS // width:
@@ -93,12 +107,12 @@ def advance(job: Job, out: Output, cursor: Any, lanes: Lanes, budget: int) -> No
                 lane = lowest_bit(due)
                 due &= due - 1
                 _record_due(job, out, lanes, lane, cursor.row + lane, 2 * cursor.counter + step)
-            elif step == 0 and cursor.counter == 0:  # it only finds when the first one fires
-                depth = load(lanes.logs, 0, lanes.width) / job.n * -1.0
+            elif step == 0 and cursor.counter == 0:  # step 0 only finds the first firing
+                depth = load(lanes.logs, LOG * DRAWS, lanes.width) / job.n * -1.0
                 t = wait_for(job, one_minus_exp(depth))
-                store(lanes.t, 0, t)
+                store(lanes.t, TOTAL * width, t)
                 step, due = 1, mask_bits(t > load(lanes.deadline, 0, lanes.width))
-            elif job.seeks_jump or job.is_by_time:  # two copies, to spare the usual one
+            elif job.seeks_jump or job.is_by_time:  # two copies: the usual one tests less
                 step, due = run(job, lanes, step, True)
             else:
                 step, due = run(job, lanes, step, False)

@@ -8,7 +8,8 @@ The loops over them count by shifting, since unrolling two or three rounds only 
 import numpy as np
 
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.simd import (
+from gpusync.engines.cpu.state import aligned
+from gpusync.engines.cpu.vectors.simd import (
     count_true,
     lane,
     lane_numbers,
@@ -17,13 +18,13 @@ from gpusync.engines.cpu.simd import (
     store,
     where,
 )
-from gpusync.engines.cpu.state import aligned
 
 _BITS = 4
 FANOUT = 1 << _BITS
 
 
 def make_tree(capacity: int) -> np.ndarray:
+    """An empty tree for a list of up to `capacity` sizes."""
     levels = capacity.bit_length() // _BITS + 1
     # Upper rows are mostly never touched, and so take no real memory.
     return aligned((levels, (capacity // FANOUT + 1) * FANOUT), np.int32)
@@ -44,6 +45,7 @@ def find(tree: np.ndarray, levels: int, position: int) -> int:
 
 @inline
 def add(tree: np.ndarray, levels: int, index: int, amount: int) -> None:
+    """Bring the totals up to date, after the size at `index` has grown by `amount`."""
     row, left = 0, 1 << levels
     while left > 1:
         node = row + (index & -FANOUT)
@@ -53,8 +55,14 @@ def add(tree: np.ndarray, levels: int, index: int, amount: int) -> None:
 
 
 @inline
+def total(tree: np.ndarray, levels: int) -> np.int64:
+    """The sum of the whole list."""
+    return np.int64(tree[np.uint64(levels - 1), FANOUT - 1])
+
+
+@inline
 def make_room(tree: np.ndarray, levels: int, index: int) -> int:
-    """The levels in use once the list reaches `index`."""
+    """Add a level if the list needs one to reach `index`, and return the levels in use."""
     if index < 1 << (_BITS * levels):
         return levels
     store(tree, levels * tree.shape[1], splat(tree[levels - 1, FANOUT - 1], FANOUT))

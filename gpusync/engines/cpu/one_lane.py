@@ -10,30 +10,32 @@ import numpy as np
 
 from gpusync.engines.cpu.elementary import added, is_single, one_minus_exp
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.lanes import Lanes, watch_jump
+from gpusync.engines.cpu.lanes import CORRECTION, TOTAL, Lanes, watch_jump
 from gpusync.engines.cpu.pulses import wait_for, window_of
-from gpusync.engines.cpu.random import DRAWS, owner_of, slot_of
-from gpusync.engines.cpu.simd import convert, lane, load, mask_bits, splat, store, where
+from gpusync.engines.cpu.random import DRAWS, LOG, owner_of, slot_of
 from gpusync.engines.cpu.small_sizes import amount_in, size_at, totals_of
-from gpusync.engines.cpu.speed_hints import align_stack
+from gpusync.engines.cpu.vectors.simd import convert, lane, load, mask_bits, splat, store, where
+from gpusync.engines.cpu.vectors.speed_hints import align_stack
 from gpusync.engines.kernel_arguments import SMALL_SIZES, Job
 
 
 @inline
 def run_alone(job: Job, lanes: Lanes, step: int, is_watched: bool) -> tuple[int, Any]:
+    """Do what `lanes.run_abreast` does, for `Lanes` of width 1, whose only lane is 0."""
     align_stack()
     others, firer, listed = np.int64(lanes.others[0]), np.int64(lanes.firer[0]), lanes.listed[0]
     cumulative = load(lanes.cumulative, 0, SMALL_SIZES)
     length, stop_at = others - lanes.cumulative[-1, 0], lanes.others_at_snapshot[0]
     # Floats ride in two-lane vectors: LLVM would turn a scalar choice into a branch, and whether
     # a cluster is absorbed cannot be predicted.
-    depth, depth_correction = splat(lanes.depth[0, 0], 2), splat(lanes.depth[1, 0], 2)
-    t, t_correction = splat(lanes.t[0, 0], 2), splat(lanes.t[1, 0], 2)
+    depth, depth_correction = splat(lanes.depth[TOTAL, 0], 2), splat(lanes.depth[CORRECTION, 0], 2)
+    t, t_correction = splat(lanes.t[TOTAL, 0], 2), splat(lanes.t[CORRECTION, 0], 2)
     window, rate = splat(lanes.window[0], 2), splat(convert(others, t), 2)
     due = 0
     while step < DRAWS:
         slot = np.uint64(slot_of(step, 1))
-        depth, depth_correction = added(depth, depth_correction, lanes.logs[0, slot] / rate * -1.0)
+        deeper = lanes.logs[LOG, slot] / rate * -1.0
+        depth, depth_correction = added(depth, depth_correction, deeper)
         gap = one_minus_exp(depth)
         owner = np.int64(owner_of(lanes.draws[slot], others))
         size, taken = size_at(cumulative, owner)
@@ -57,7 +59,7 @@ def run_alone(job: Job, lanes: Lanes, step: int, is_watched: bool) -> tuple[int,
         depth = where(absorbed, depth, 0.0)
         firer += size - returned
         others -= mask_bits(absorbed) >> 1
-        if is_single(t):  # which cannot count down from over 2^24
+        if is_single(t):  # a single cannot count down by ones from over 2^24
             rate = splat(convert(others, t), 2)
             depth_correction = where(absorbed, depth_correction, 0.0)
         else:
@@ -70,6 +72,6 @@ def run_alone(job: Job, lanes: Lanes, step: int, is_watched: bool) -> tuple[int,
             break
     store(lanes.cumulative, 0, cumulative)
     lanes.others[0], lanes.firer[0], lanes.window[0] = others, firer, lane(window, 0)
-    lanes.depth[0, 0], lanes.depth[1, 0] = lane(depth, 0), lane(depth_correction, 0)
-    lanes.t[0, 0], lanes.t[1, 0] = lane(t, 0), lane(t_correction, 0)
+    lanes.depth[TOTAL, 0], lanes.depth[CORRECTION, 0] = lane(depth, 0), lane(depth_correction, 0)
+    lanes.t[TOTAL, 0], lanes.t[CORRECTION, 0] = lane(t, 0), lane(t_correction, 0)
     return step, due

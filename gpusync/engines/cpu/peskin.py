@@ -12,22 +12,26 @@ import numpy as np
 
 from gpusync.engines.cpu.jit import inline, kernel, subroutine
 from gpusync.engines.cpu.pulses import charged, wait_for
-from gpusync.engines.cpu.random import BLOCK, DRAWS, fill_block, fill_logs, slot_of
-from gpusync.engines.cpu.recording import move_on, record
-from gpusync.engines.cpu.simd import lane, mask_bits, splat, where
+from gpusync.engines.cpu.random import BLOCK, DRAWS, LOG, fill_block, fill_logs, slot_of
+from gpusync.engines.cpu.recording import move_on, note_synchrony, record
 from gpusync.engines.cpu.state import aligned, scalars
+from gpusync.engines.cpu.vectors.simd import lane, mask_bits, splat, where
 from gpusync.engines.kernel_arguments import Job, Output
 
-_FARTHEST_EDGE = 8.0  # in stretches: each doubling costs the gaps a bit
+# The positions are rescaled once the edge is so many stretches away, since each doubling costs the
+# gaps one bit, or once the stretch is so long.
+_FARTHEST_EDGE = 8.0
 _LONGEST_STRETCH = 2.0**100
 _LARGEST_TALLIED = 128  # keeps every sum below 2^53, where its order changes no bit
 
 
 class Replica(NamedTuple):
+    """What the kernel keeps of one replica between calls."""
+
     scalars: np.void
     positions: np.ndarray
     sizes: np.ndarray
-    tallies: np.ndarray
+    tallies: np.ndarray  # scratch for `_tally`
     draws: np.ndarray
     logs: np.ndarray
 
@@ -46,7 +50,10 @@ def make_state(n: int) -> Replica:
 
 @inline
 def _draw_block(job: Job, cursor: Any, replica: Any) -> None:
-    """Sums of exponentials, over the sum of N + 1 of them, are sorted uniform gaps."""
+    """Draw the starting positions of the next block of oscillators.
+
+    The running sums of N + 1 exponentials, divided by their total, are N sorted uniform gaps.
+    """
     now, first = replica.scalars, 2 * cursor.counter
     if first == 0:
         now.read, now.write, now.slot, now.length, now.merges = 0, 0, 0, job.n, 0
@@ -55,18 +62,19 @@ def _draw_block(job: Job, cursor: Any, replica: Any) -> None:
     fill_logs(replica.draws, replica.logs)
     total, count = now.stretch, min(DRAWS, job.n - first)
     for step in range(count):
-        total -= replica.logs[0, np.uint64(slot_of(step, 1))]
+        total -= replica.logs[LOG, np.uint64(slot_of(step, 1))]
         replica.positions[np.uint64(first + step)] = total
         replica.sizes[np.uint64(first + step)] = 1
-    now.stretch = total - replica.logs[0, slot_of(count, 1)] if count < DRAWS else total
+    now.stretch = total - replica.logs[LOG, slot_of(count, 1)] if count < DRAWS else total
     cursor.counter += BLOCK
 
 
 @inline
 def _sweep(job: Job, replica: Any, stop: int, deadline: float, leaks: bool) -> float:
-    """Step up to `stop`, and return t, or else up to a firing that is late, and return its time.
+    """Step through the queue up to the index `stop`, and return the time reached.
 
-    A step takes the next cluster, which joins the firer or fires itself.
+    A step takes the next cluster, which joins the firer or fires itself. A firing after `deadline`
+    is not made: the sweep ends before it, and returns its time.
     """
     now, positions, sizes = replica.scalars, replica.positions, replica.sizes
     read, write, slot = np.uint64(now.read), now.write, now.slot
@@ -101,6 +109,7 @@ def _sweep(job: Job, replica: Any, stop: int, deadline: float, leaks: bool) -> f
 
 @subroutine
 def _run(job: Job, replica: Any, steps: int, deadline: float) -> float:
+    """Do so many steps as `_sweep` does, and start a new sweep if they end this one."""
     now, positions = replica.scalars, replica.positions
     stop = min(now.length, now.read + steps)
     if job.leak == 0.0:
@@ -144,7 +153,9 @@ def _record(job: Job, out: Output, row: int, snapshot: int, replica: Any) -> Non
     cumulative, small = replica.tallies[0, 1:], _tally(sizes, replica.tallies)
     listed = sizes[:0] if small else sizes
     record(job, out, row, snapshot, cumulative, small, listed, 0, now.merges, now.t, now.firings)
-    for index in range(now.length if len(out.voltage) else 0):
+    if not len(out.voltage):
+        return
+    for index in range(now.length):
         if sizes[index]:
             voltage = 1.0 - (replica.positions[index] - now.edge) / now.stretch
             out.voltage[row, snapshot, index] = charged(job, voltage, job.times[snapshot] - now.t)
@@ -153,11 +164,12 @@ def _record(job: Job, out: Output, row: int, snapshot: int, replica: Any) -> Non
 
 @inline
 def _progress(job: Job, counter: int, merges: int, t: float) -> Any:
-    """Counted as merges, though drawing takes time too, and so do firings that merge nothing."""
-    drawn, run = (
-        min(2.0 * counter / job.n, 1.0),
-        max(merges / job.n, t / max(job.times[job.snapshots - 1], 1e-300)),
-    )
+    """How far a replica has got, as its part of `job.goal`.
+
+    Merges alone would not tell, since drawing takes time too, and so do firings that merge nothing.
+    """
+    drawn = min(2.0 * counter / job.n, 1.0)
+    run = max(merges / job.n, t / max(job.times[job.snapshots - 1], 1e-300))
     return np.int64(job.goal * (0.25 * drawn + 0.75 * run))
 
 
@@ -170,12 +182,16 @@ def advance(job: Job, out: Output, cursor: Any, replica: Any, budget: int) -> No
             budget -= DRAWS
         else:
             steps, deadline = min(budget, now.length - now.read), job.times[cursor.snapshot]
+            if len(out.synchrony) and now.merges < job.n - 1:
+                # Stop at the last merge: the one cluster may fire again within this sweep.
+                steps = min(steps, job.n - 1 - now.merges)
             budget -= steps + 16
             # A lone cluster would only go round and round.
             if now.length == 1 or _run(job, replica, steps, deadline) > deadline:
                 _record(job, out, cursor.row, cursor.snapshot, replica)
                 cursor.snapshot += 1
                 budget -= now.length // 4
+            note_synchrony(job, out, cursor.row, now.merges, now.t)
         cursor.merges = _progress(job, cursor.counter, now.merges, now.t)
         if cursor.snapshot == job.snapshots:
             move_on(cursor, 1)

@@ -9,13 +9,16 @@ import numpy as np
 
 from gpusync.engines.cpu.elementary import log1p_over, one_minus_exp
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.simd import convert, where
+from gpusync.engines.cpu.vectors.simd import convert, where
 from gpusync.engines.kernel_arguments import Job
 
 
 @inline
 def window_of(job: Job, size: Any, real: Any) -> Any:
-    """In that type. No gap exceeds 1, so a wider window absorbs everything too."""
+    """The window of a firer of this size, in the float type of `real`.
+
+    No gap exceeds 1, so a window above 1 absorbs everything, as a window of 1 does.
+    """
     counted = where(size < job.window_size_cap, size, job.window_size_cap)
     return convert(counted, real) * job.window_unit
 
@@ -31,7 +34,10 @@ def wait_for(job: Job, gap: Any) -> Any:
 
 @inline
 def charged(job: Job, voltage: float, elapsed: float) -> float:
-    """The voltage after so long with no pulse. Only a lone cluster gets as far as firing."""
+    """A cluster's voltage after `elapsed` time with no pulse.
+
+    Only a replica's last cluster is left alone for long enough to fire, as it does once a period.
+    """
     period = wait_for(job, 1.0)
     elapsed -= np.floor(elapsed / period) * period
     leaked, rise = job.leak * elapsed, elapsed

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusync.engines.cpu.elementary import join_log, split_log
 from gpusync.engines.cpu.jit import inline, subroutine
-from gpusync.engines.cpu.simd import (
+from gpusync.engines.cpu.vectors.simd import (
     by_precision,
     convert,
     join_words,
@@ -23,12 +23,14 @@ from gpusync.engines.cpu.simd import (
     store,
     where,
 )
-from gpusync.engines.cpu.speed_hints import align_stack
+from gpusync.engines.cpu.vectors.speed_hints import align_stack
 from gpusync.models.streams import POSITION_BITS
 
 BLOCK = 256  # counters run ahead at a time: few enough to stay in the first-level cache
 DRAWS = 2 * BLOCK
 PHILOX_WIDTH = 32  # enough independent work to hide the multiplier's latency
+
+LOG, _FRACTION, _QUOTIENT = range(3)  # the rows that `fill_logs` writes
 
 _HALF = np.uint64(32)
 _WORD = np.uint64(2**32 - 1)
@@ -49,6 +51,7 @@ def _round(state: Any) -> Any:
 
 @inline
 def philox(x0: Any, x1: Any, x2: Any, x3: Any, key: Any) -> tuple[Any, Any, Any, Any]:
+    """The four random words of the counter (x0, x1, x2, x3) in each lane, for a 64-bit key."""
     # Ten rounds written out: LLVM leaves a loop rolled, at up to twice the cost.
     state = _round(_round(_round(_round(_round((x0, x1, x2, x3, key & _WORD, key >> _HALF))))))
     x0, x1, x2, x3, _, _ = _round(_round(_round(_round(_round(state)))))
@@ -57,9 +60,10 @@ def philox(x0: Any, x1: Any, x2: Any, x3: Any, key: Any) -> tuple[Any, Any, Any,
 
 @inline
 def draw_words(job: Any, stream: int, counter: int, ahead: Any, replica: Any) -> Any:
-    """The four words of `counter + ahead` in each lane. The last two are uint32 vectors.
+    """The four random words at the position `counter + ahead` of a replica's stream.
 
-    Callers count by a multiple of the width, so that adding `ahead` never carries past 32 bits.
+    `ahead` and `replica` are uint32 vectors, and so is each word. Callers count by a multiple of
+    the vectors' width, so that adding `ahead` never carries past 32 bits.
     """
     zeros = ahead ^ ahead
     high = (counter >> 32) | (stream << (POSITION_BITS - 32))
@@ -68,19 +72,22 @@ def draw_words(job: Any, stream: int, counter: int, ahead: Any, replica: Any) ->
 
 @inline
 def uniform(bits: Any) -> Any:
-    """The middle of one of 2^52 equal cells of (0, 1)."""
+    """A uniform number from 64 random bits: the middle of one of 2^52 equal cells of (0, 1)."""
     return reinterpret((bits >> np.uint64(12)) | _ONE, np.float64) - (1.0 - 2.0**-53)
 
 
 @inline
 def below(bits: Any, count: int) -> Any:
-    """floor(bits · count / 2^64): uniform on [0, count) to 2^-64 in each chance."""
+    """A uniform integer below `count`, floor(bits · count / 2^64). Each chance is off by 2^-64."""
     return multiply_high(bits, count)
 
 
 @subroutine
 def fill_block(job: Any, draws: np.ndarray, counter: int, replica: int, replicas: int) -> None:
-    """Two 64-bit draws a counter, one in each half of `draws`, for 1 to 16 replicas abreast."""
+    """Fill `draws` from BLOCK counters, which 1 to 16 replicas abreast share equally.
+
+    Each counter gives two 64-bit draws, one in each half of `draws`.
+    """
     align_stack()
     slots = reinterpret(lane_numbers(PHILOX_WIDTH), np.uint32)
     shift = lowest_bit(np.int64(replicas))
@@ -118,12 +125,16 @@ def slot_of(step: int, replicas: int) -> int:
 
 @inline
 def _split_double(bits: Any) -> tuple[Any, Any]:
+    """The first half of ln U in double precision, for the uniform U of these bits."""
     return split_log(uniform(bits))
 
 
 @inline
 def _split_single(bits: Any) -> tuple[Any, Any]:
-    """For the same U. Near 1, U − 1 comes from the complement of the bits, and keeps its digits."""
+    """The first half of ln U in single precision, for the same U as in double.
+
+    Near 1, U − 1 comes from the complement of the bits, and so keeps its digits.
+    """
     high = convert(bits >> _HALF, np.int32)
     flip = high >> 31
     low = reinterpret(convert(bits, np.uint32) >> 1, np.int32) ^ (flip & 0x7FFFFFFF)
@@ -134,14 +145,16 @@ def _split_single(bits: Any) -> tuple[Any, Any]:
 
 @subroutine
 def fill_logs(draws: np.ndarray, logs: np.ndarray) -> None:
-    """ln U for every draw, in row 0 of `logs`. Rows 1 and 2 are scratch."""
+    """Put ln U for every draw into the row LOG of `logs`. The other two rows are scratch."""
     align_stack()
     # Two short loops keep more of the processor busy than one long chain does.
     for slot in range(0, DRAWS, _LOG_WIDTH):
         octaves, f = by_precision(logs, _split_double, _split_single)(load(draws, slot, _LOG_WIDTH))
-        store(logs, slot, octaves)
-        store(logs, DRAWS + slot, f)
-        store(logs, 2 * DRAWS + slot, f / (2.0 + f))
+        store(logs, LOG * DRAWS + slot, octaves)
+        store(logs, _FRACTION * DRAWS + slot, f)
+        store(logs, _QUOTIENT * DRAWS + slot, f / (2.0 + f))
     for slot in range(0, DRAWS, _LOG_WIDTH):
-        f, s = load(logs, DRAWS + slot, _LOG_WIDTH), load(logs, 2 * DRAWS + slot, _LOG_WIDTH)
-        store(logs, slot, join_log(load(logs, slot, _LOG_WIDTH), f, s))
+        octaves = load(logs, LOG * DRAWS + slot, _LOG_WIDTH)
+        f = load(logs, _FRACTION * DRAWS + slot, _LOG_WIDTH)
+        s = load(logs, _QUOTIENT * DRAWS + slot, _LOG_WIDTH)
+        store(logs, LOG * DRAWS + slot, join_log(octaves, f, s))

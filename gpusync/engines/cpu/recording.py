@@ -23,9 +23,11 @@ def record(
     t: float,
     firings: int,
 ) -> None:
-    """Record `small` sizes given as cumulative counts, a list of others, and one held apart.
+    """Write one snapshot of the replica in `row`.
 
-    Sizes of 0 are empty slots. The sums run in that order, which the bits depend on.
+    Its clusters come in three parts: cumulative counts of the sizes up to `small`, a list of other
+    sizes, and one size that is held apart. A size of 0 is an empty slot. The sums run in that
+    order, which the bits depend on.
     """
     if len(out.t):
         out.t[row, snapshot] = t
@@ -33,14 +35,14 @@ def record(
         out.merges[row, snapshot] = merges
     if len(out.firings):
         out.firings[row, snapshot] = firings + _lone_firings(job, snapshot, merges, t)
+    note_synchrony(job, out, row, merges, t)
     if len(out.second):
         out.second[row, snapshot] = _second_largest(cumulative, small, listed, held)
     if len(out.counts):
         _count(job, out.counts[row, snapshot], cumulative, small, listed, held)
     if len(out.pooled_counts):
-        block = ((job.first_replica + row) >> job.pool_shift) - (
-            job.first_replica >> job.pool_shift
-        )
+        first_block = job.first_replica >> job.pool_shift
+        block = ((job.first_replica + row) >> job.pool_shift) - first_block
         _count(job, out.pooled_counts[block, snapshot], cumulative, small, listed, held)
     if len(out.largest) or len(out.moment):
         largest, squares, cubes, fourth_powers = _sums(cumulative, small, listed, held)
@@ -54,7 +56,10 @@ def record(
 
 @inline
 def _lone_firings(job: Job, snapshot: int, merges: int, t: float) -> Any:
-    """A replica is not followed once it is one cluster, which goes on firing once a period."""
+    """The firings between a replica's synchrony and a later snapshot by time.
+
+    A replica is not followed once it is one cluster, which goes on firing once a period.
+    """
     if merges < job.n - 1 or not job.is_by_time:
         return 0
     return np.int64((job.times[snapshot] - t) / wait_for(job, 1.0))
@@ -76,6 +81,7 @@ def _second_largest(cumulative: np.ndarray, small: int, listed: np.ndarray, held
 def _count(
     job: Job, counts: Any, cumulative: np.ndarray, small: int, listed: np.ndarray, held: int
 ) -> None:
+    """Add the clusters to the histogram `counts`."""
     smaller = 0
     if small < job.bins and job.bin_tops[small] == small + 1:  # as usual, they have a bin each
         for index in range(small):
@@ -92,6 +98,7 @@ def _count(
 
 @inline
 def _sums(cumulative: np.ndarray, small: int, listed: np.ndarray, held: int) -> Any:
+    """The largest size, and the sums of the sizes' squares, cubes and fourth powers."""
     # The small sizes' sums stay below 2^53, so integers give the bits that floats would.
     largest = squares = cubes = fourth_powers = smaller = 0
     for index in range(small):
@@ -131,27 +138,43 @@ def _bin_of(job: Job, size: int) -> int:
 
 @inline
 def largest_at_start(job: Job) -> int:
-    """Kernels call `note_merge` when a cluster outgrows this. None outgrows N."""
+    """The size that a cluster must outgrow before a kernel first calls `note_merge`.
+
+    If the jump is not sought, it is N, which no cluster outgrows.
+    """
     return 1 if job.seeks_jump else job.n
 
 
 @inline
 def note_merge(out: Output, row: int, merges_before: int, rise: int) -> None:
-    """For a merge that made the largest cluster so much larger."""
+    """Keep a merge as the jump, if it raised the largest cluster by more than any before."""
     if rise > out.jump[row]:
         out.jump[row], out.jump_merges[row] = rise, merges_before
 
 
 @inline
+def note_synchrony(job: Job, out: Output, row: int, merges: int, t: float) -> None:
+    """Keep `t` as the time of synchrony, if the replica is one cluster and has no such time yet."""
+    if len(out.synchrony) and merges == job.n - 1 and out.synchrony[row] == 0.0:
+        out.synchrony[row] = t
+
+
+@inline
 def due_merges(job: Job, out: Output, row: int, snapshot: int) -> int:
-    """After the last snapshot, a replica may run on to one cluster."""
+    """The count of merges at which a snapshot is due.
+
+    After the last snapshot it is N − 1, since a replica may run on to one cluster to find its jump.
+    """
     origin = out.jump_merges[row] if job.is_from_jump else 0
     return min(max(origin + job.merges[snapshot], 0), job.n - 1)
 
 
 @inline
 def is_due(job: Job, out: Output, row: int, snapshot: int, merges: int, t: float) -> bool:
-    """`t` is the time of a firing that has absorbed nothing yet, or else of the last one."""
+    """Whether the snapshot must be taken now.
+
+    `t` is the time of a firing that has absorbed nothing yet, or else of the last firing.
+    """
     return snapshot < job.snapshots and (
         due_merges(job, out, row, snapshot) == merges or t > job.times[snapshot]
     )
@@ -159,11 +182,15 @@ def is_due(job: Job, out: Output, row: int, snapshot: int, merges: int, t: float
 
 @inline
 def is_done(job: Job, out: Output, row: int, snapshot: int, largest: int) -> bool:
-    """No jump can be larger than all that lies outside the largest cluster."""
+    """Whether a replica has all its snapshots, and its jump if that is sought.
+
+    No later jump can be larger than all that lies outside the largest cluster.
+    """
     return snapshot == job.snapshots and (largest == job.n or job.n - largest <= out.jump[row])
 
 
 @inline
 def move_on(cursor: Any, rows: int) -> None:
+    """Point the cursor at the start of the replica that comes so many rows later."""
     cursor.row += rows
     cursor.counter = cursor.merges = cursor.snapshot = 0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.simd import count_true, load, where
+from gpusync.engines.cpu.vectors.simd import count_true, load, where
 from gpusync.engines.kernel_arguments import SMALL_SIZES
 
 # A row for each size. Loading one takes fewer instructions than making it from a mask.
@@ -33,4 +33,5 @@ def totals_of(size: Any) -> tuple[Any, Any]:
 
 @inline
 def amount_in(mask: Any, amount: Any) -> Any:
+    """A vector with `amount` in the lanes of the mask, and 0 in the others."""
     return where(mask, np.int32(amount), np.int32(0))

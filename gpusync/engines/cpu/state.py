@@ -4,7 +4,11 @@ import numpy as np
 
 
 def make_cursor() -> np.void:
-    """Where a kernel stands: its row of the output, and that replica's progress."""
+    """Where a kernel stands in its batch.
+
+    `row` is the replica under way, and `counter` its next Philox counter. `merges` and `snapshot`
+    count what it has done so far, and `largest` is its largest cluster while the jump is sought.
+    """
     return scalars(row="i8", counter="i8", merges="i8", snapshot="i8", largest="i8")
 
 

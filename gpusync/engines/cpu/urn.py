@@ -10,18 +10,18 @@ import numpy as np
 
 from gpusync.engines.cpu import mass_tree
 from gpusync.engines.cpu.jit import inline
-from gpusync.engines.cpu.simd import lane
 from gpusync.engines.cpu.small_sizes import amount_in, size_at, totals_of
+from gpusync.engines.cpu.vectors.simd import lane
 from gpusync.engines.kernel_arguments import SMALL_SIZES
 
 
 class Urn(NamedTuple):
     cumulative: Any  # clusters up to each small size
     mass: Any  # the oscillators in them
-    length: int
-    levels: int
-    listed: np.ndarray
-    tree: np.ndarray
+    length: int  # how much of `listed` is in use
+    levels: int  # how many rows of `tree` are in use
+    listed: np.ndarray  # the sizes above SMALL_SIZES
+    tree: np.ndarray  # their running totals, as mass_tree.py keeps them
 
 
 @inline
@@ -51,6 +51,7 @@ def look_up(urn: Urn, oscillator: int) -> tuple[Any, Any]:
 
 @inline
 def take_looked_up(urn: Urn, size: int, index: int) -> Urn:
+    """Remove a cluster of `size`. If that size is listed, `index` is what `look_up` gave."""
     if size > SMALL_SIZES:
         return _take_listed(urn, index)[0]
     clusters, oscillators = totals_of(size)
@@ -59,7 +60,7 @@ def take_looked_up(urn: Urn, size: int, index: int) -> Urn:
 
 @inline
 def share_cluster(urn: Urn, first: int, second: int, size: int) -> bool:
-    """For two oscillators in clusters of that size."""
+    """Whether two oscillators, each in a cluster of `size`, are in the same one."""
     if size > SMALL_SIZES:
         return _index_holding(urn, first) == _index_holding(urn, second)
     last = lane(urn.mass, size - 1) - 1
@@ -74,6 +75,7 @@ def _index_holding(urn: Urn, oscillator: int) -> int:
 
 @inline
 def put(urn: Urn, size: int) -> Urn:
+    """Add a cluster. A size of 0 adds nothing."""
     cumulative, mass, length, levels, listed, tree = urn
     if size <= SMALL_SIZES:
         clusters, oscillators = totals_of(size)
@@ -82,6 +84,20 @@ def put(urn: Urn, size: int) -> Urn:
     listed[np.uint64(length)] = size
     mass_tree.add(tree, levels, length, size)
     return Urn(cumulative, mass, length + 1, levels, listed, tree)
+
+
+@inline
+def grow(urn: Urn, index: int, amount: int) -> Urn:
+    """Enlarge the listed cluster at `index`."""
+    urn.listed[np.uint64(index)] += amount
+    mass_tree.add(urn.tree, urn.levels, index, amount)
+    return urn
+
+
+@inline
+def listed_mass(urn: Urn) -> Any:
+    """The oscillators in all listed clusters."""
+    return mass_tree.total(urn.tree, urn.levels)
 
 
 @inline

@@ -21,7 +21,9 @@ from gpusync.engines.cpu.recording import (
     note_merge,
     record,
 )
-from gpusync.engines.cpu.simd import (
+from gpusync.engines.cpu.sorting import sort_by_key
+from gpusync.engines.cpu.state import scalars
+from gpusync.engines.cpu.vectors.simd import (
     lane,
     lane_numbers,
     lowest_bit,
@@ -30,9 +32,7 @@ from gpusync.engines.cpu.simd import (
     splat,
     where,
 )
-from gpusync.engines.cpu.sorting import sort_by_key
-from gpusync.engines.cpu.speed_hints import align_stack
-from gpusync.engines.cpu.state import scalars
+from gpusync.engines.cpu.vectors.speed_hints import align_stack
 from gpusync.engines.kernel_arguments import Job, Output
 from gpusync.models.scrambler import FINE_STREAM
 
@@ -40,10 +40,12 @@ _SWEEP = 4 * PHILOX_WIDTH  # clusters scrambled at once. A firing uses up whole 
 
 
 class Replica(NamedTuple):
+    """What the kernel keeps of one replica between calls."""
+
     scalars: np.void
     sizes: np.ndarray
-    top_gaps: np.ndarray
-    top_clusters: np.ndarray
+    top_gaps: np.ndarray  # those in the window and that of the next firer, ascending
+    top_clusters: np.ndarray  # the index in `sizes` for each of those gaps
 
 
 def make_state(n: int) -> Replica:
@@ -53,6 +55,7 @@ def make_state(n: int) -> Replica:
 
 @subroutine
 def _word_of(job: Job, cursor: Any, stream: int, cluster: int) -> Any:
+    """The 32 random bits that a cluster gets from a stream at the firing under way."""
     replica = splat(np.uint32(job.first_replica + cursor.row), 4)
     words = draw_words(
         job, stream, cursor.counter + (cluster >> 2), splat(np.uint32(0), 4), replica
@@ -62,6 +65,7 @@ def _word_of(job: Job, cursor: Any, stream: int, cluster: int) -> Any:
 
 @inline
 def _gap_of(job: Job, cursor: Any, cluster: int, coarse: int) -> float:
+    """A cluster's whole gap, from its coarse bits and its fine ones."""
     fine = _word_of(job, cursor, FINE_STREAM, cluster)
     return ((coarse << 21) + (fine >> 11) + 1) * 2.0**-53
 
@@ -107,6 +111,7 @@ def _least(a: Any, b: Any) -> Any:
 
 @subroutine
 def _record_due(job: Job, out: Output, cursor: Any, replica: Any, t: float) -> None:
+    """Take the snapshots that are due, given the time `t` as `is_due` takes it."""
     now, row = replica.scalars, cursor.row
     sizes = replica.sizes[: now.others]
     while is_due(job, out, cursor.row, cursor.snapshot, cursor.merges, t):
@@ -114,20 +119,29 @@ def _record_due(job: Job, out: Output, cursor: Any, replica: Any, t: float) -> N
         record(
             job, out, row, snapshot, sizes, 0, sizes, now.firer, cursor.merges, now.t, now.firings
         )
-        for cluster in range(now.others + (now.firer > 0) if len(out.voltage) else 0):
-            slot, size, voltage = job.n - 1, now.firer, 0.0
-            if cluster < now.others:
-                coarse = _word_of(job, cursor, job.stream, cluster)
-                slot, size = cluster, np.int64(sizes[cluster])
-                voltage = 1.0 - _gap_of(job, cursor, cluster, coarse)
-            if job.is_by_time:
-                voltage = charged(job, voltage, job.times[snapshot] - now.t)
-            out.voltage[row, snapshot, slot], out.cluster_size[row, snapshot, slot] = voltage, size
+        if len(out.voltage):
+            _record_voltages(job, out, cursor, replica)
         cursor.snapshot += 1
+
+
+@inline
+def _record_voltages(job: Job, out: Output, cursor: Any, replica: Any) -> None:
+    """Write the voltage and size of every other cluster, and the firer's into the last slot."""
+    now, row, snapshot = replica.scalars, cursor.row, cursor.snapshot
+    for cluster in range(now.others + (now.firer > 0)):
+        slot, size, voltage = job.n - 1, now.firer, 0.0
+        if cluster < now.others:
+            coarse = _word_of(job, cursor, job.stream, cluster)
+            slot, size = cluster, np.int64(replica.sizes[cluster])
+            voltage = 1.0 - _gap_of(job, cursor, cluster, coarse)
+        if job.is_by_time:
+            voltage = charged(job, voltage, job.times[snapshot] - now.t)
+        out.voltage[row, snapshot, slot], out.cluster_size[row, snapshot, slot] = voltage, size
 
 
 @subroutine
 def _fire(job: Job, out: Output, cursor: Any, replica: Any) -> None:
+    """Scramble, absorb the clusters in the window, and hand over to the next firer."""
     now, sizes, gaps, clusters = replica
     window = window_of(job, now.firer, np.float64)
     top = _scramble(job, cursor, replica, window)

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from support.arithmetic_inputs import EXP_ARGUMENTS, LOG1P_ARGUMENTS, LOG_ARGUMENTS, PHILOX_ANSWERS
 
-from gpusync.engines.cpu import elementary, random, simd
-from gpusync.engines.cpu.simd import lane, load, splat, store
+from gpusync.engines.cpu import elementary, random
+from gpusync.engines.cpu.vectors import simd
+from gpusync.engines.cpu.vectors.simd import lane, load, splat, store
 
 
 def on_scalars_and_vectors(function, values):

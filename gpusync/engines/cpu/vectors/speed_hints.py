@@ -1,4 +1,4 @@
-"""Advice to the compiler and the processor, for use inside kernels. It changes only the speed."""
+"""Advice to the compiler and the processor, for use in kernels. It changes only the speed."""
 
 from typing import Any
 
@@ -6,13 +6,13 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from gpusync.engines.cpu.simd import address_of, intrinsic
-from gpusync.engines.cpu.vector_type import Vector
+from gpusync.engines.cpu.vectors.simd import address_of, intrinsic
+from gpusync.engines.cpu.vectors.vector_type import Vector
 
 
 @intrinsic
 def either(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """One of two tuples of numbers, with no branch: for a condition that cannot be predicted."""
+    """Pick one of two tuples of numbers with no branch, where a branch would not predict."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(*(cgutils.unpack_tuple(builder, one) for one in values[1:]), strict=True)
@@ -26,7 +26,7 @@ def either(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def seldom(typing: Any, condition: Any) -> Any:
-    """The condition, marked as mostly false, so that the other branch gets the registers."""
+    """Mark a condition as mostly false, so that the usual path gets the registers."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bit, holds = ir.IntType(1), context.is_true(builder, signature.args[0], values[0])

@@ -14,6 +14,8 @@ from numba.extending import lower_builtin, models, register_model
 
 
 class Vector(types.Type):
+    """numba's type for a vector of `width` numbers of `dtype`."""
+
     def __init__(self, dtype: Any, width: int) -> None:
         self.dtype, self.width = dtype, width
         super().__init__(f"Vector({dtype}, {width})")
@@ -21,13 +23,15 @@ class Vector(types.Type):
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
+    """Tells numba that a `Vector` is held as an LLVM vector."""
+
     def __init__(self, manager: Any, vector: Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
         super().__init__(manager, vector, ir.VectorType(element, vector.width))
 
 
 def as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) -> Any:
-    """The value itself if it is a vector, and otherwise the scalar in every lane."""
+    """An operand as a vector: itself if it is one, and otherwise the scalar in every lane."""
     if isinstance(given, Vector):
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
@@ -61,6 +65,8 @@ _COMPARE = ("fcmp_ordered", "icmp_signed", "icmp_unsigned")
 
 
 def _define(function: Any, methods: tuple[str | None, ...], *predicate: str) -> None:
+    """Teach numba one operator on vectors. A comparison also has its `predicate`."""
+
     def method_for(vector: Vector) -> str | None:
         if isinstance(vector.dtype, types.Float):
             return methods[0]

@@ -1,4 +1,8 @@
-"""Functions on vectors, for use inside kernels. Those that can also take scalars do."""
+"""Functions on vectors, for use inside kernels. Where it makes sense, they take scalars too.
+
+Each is a numba intrinsic: it is given the types of its arguments, and returns its signature and a
+function `lower` that writes the LLVM instructions. Callers leave out the argument `typing`.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,27 +11,29 @@ from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic as _intrinsic
 
-from gpusync.engines.cpu.vector_type import Vector, as_vector, shared_vector
+from gpusync.engines.cpu.vectors.vector_type import Vector, as_vector, shared_vector
 
 # Callers see the lowered function, which takes no typing context.
 intrinsic: Callable[[Callable[..., Any]], Any] = _intrinsic(prefer_literal=True)
 
 
 def _like(kind: Any, dtype: Any) -> Any:
+    """The type that has the shape of `kind`, vector or scalar, and elements of `dtype`."""
     return Vector(dtype, kind.width) if isinstance(kind, Vector) else dtype
 
 
 def _width(kind: Any) -> int:
-    """A constant, or a tuple of that length."""
+    """The number of lanes that an argument stands for: a constant, or the length of a tuple."""
     return len(kind) if isinstance(kind, types.BaseTuple) else kind.literal_value
 
 
 def _element(kind: Any) -> Any:
-    """A type, or that of a number, a vector's lanes or an array's elements."""
+    """The scalar type that `kind` names or holds, be it a type, number, vector or array."""
     return types.unliteral(getattr(kind, "dtype", kind))
 
 
 def address_of(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
+    """The address of a vector in the array and at the offset that a call starts with."""
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     offset = context.cast(builder, values[1], signature.args[1], types.intp)
     return builder.bitcast(builder.gep(data, [offset]), context.get_value_type(vector).as_pointer())
@@ -35,7 +41,7 @@ def address_of(context: Any, builder: Any, signature: Any, values: Any, vector: 
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any, width: Any) -> Any:
-    """`width` elements of a contiguous array, from a flat offset."""
+    """A vector of `width` elements of a contiguous array, from a flat offset."""
     vector = Vector(array.dtype, _width(width))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -47,6 +53,7 @@ def load(typing: Any, array: Any, offset: Any, width: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Write a vector into a contiguous array of the same type, at a flat offset."""
     if vector.dtype != array.dtype:
         return None
 
@@ -60,6 +67,7 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 @intrinsic
 def splat(typing: Any, scalar: Any, width: Any) -> Any:
+    """A vector with the scalar in each of `width` lanes."""
     vector = Vector(types.unliteral(scalar), _width(width))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -70,7 +78,7 @@ def splat(typing: Any, scalar: Any, width: Any) -> Any:
 
 @intrinsic
 def lane_numbers(typing: Any, width: Any) -> Any:
-    """0, 1, 2, ... as 32-bit integers."""
+    """The vector 0, 1, 2, ... of 32-bit integers."""
     vector = Vector(types.int32, _width(width))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -81,6 +89,8 @@ def lane_numbers(typing: Any, width: Any) -> Any:
 
 @intrinsic
 def lane(typing: Any, vector: Any, index: Any) -> Any:
+    """The number in one lane of a vector."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.extract_element(*values)
 
@@ -89,6 +99,7 @@ def lane(typing: Any, vector: Any, index: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes where the condition holds, and `otherwise` in the rest."""
     result = shared_vector(chosen, otherwise) or _like(condition, types.unliteral(chosen))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -112,6 +123,7 @@ def mask_bits(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def count_true(typing: Any, mask: Any) -> Any:
+    """How many lanes of a mask are true."""
     width = mask.width
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -121,7 +133,7 @@ def count_true(typing: Any, mask: Any) -> Any:
 
         if not _is_avx2():
             return count(values[0])
-        # There, LLVM would put the lanes of two registers in order first. One blend will do.
+        # With AVX2, LLVM would first put the lanes of two registers in order. One blend will do.
         wide = builder.sext(values[0], ir.VectorType(ir.IntType(32), width))
         halves = builder.bitcast(wide, ir.VectorType(ir.IntType(16), 2 * width))
         blend = _shuffle(builder, [halves], [i + width * (i % 2) for i in range(width)])
@@ -133,7 +145,7 @@ def count_true(typing: Any, mask: Any) -> Any:
 
 
 def _is_avx2() -> bool:
-    """Whether those are this processor's widest vectors. Only the speed depends on it."""
+    """Whether this processor's widest vectors are AVX2's. Only the speed depends on it."""
     try:
         features = binding.get_host_cpu_features()
     except RuntimeError:
@@ -153,7 +165,7 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
 
 @intrinsic
 def reinterpret(typing: Any, value: Any, dtype: Any) -> Any:
-    """The same bits as another type of equal size, which may be given by an example."""
+    """The bits of a value as another type of equal size. `dtype` is a type or an example."""
     result = _like(value, _element(dtype))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -164,7 +176,7 @@ def reinterpret(typing: Any, value: Any, dtype: Any) -> Any:
 
 @intrinsic
 def convert(typing: Any, value: Any, dtype: Any) -> Any:
-    """Non-negative integers as floats, or as integers of another size."""
+    """Convert non-negative integers to floats, or to integers of another size."""
     result = _like(value, _element(dtype))
     growth = _element(dtype).bitwidth - _element(value).bitwidth
     resize = "zext" if growth > 0 else "trunc"
@@ -178,7 +190,10 @@ def convert(typing: Any, value: Any, dtype: Any) -> Any:
 
 @intrinsic
 def by_precision(typing: Any, example: Any, for_doubles: Any, for_singles: Any) -> Any:
-    """One of the two, chosen when the kernel is compiled. Their types may differ."""
+    """`for_doubles` or `for_singles`, whichever is for the floats of `example`.
+
+    The choice is made when the kernel is compiled, so the two may differ in type.
+    """
     given = example, for_doubles, for_singles
     chosen = 2 if _element(example) == types.float32 else 1
     return given[chosen](*given), lambda context, builder, signature, values: values[chosen]
@@ -186,12 +201,13 @@ def by_precision(typing: Any, example: Any, for_doubles: Any, for_singles: Any) 
 
 @intrinsic
 def by_width(typing: Any, width: Any, for_one: Any, for_more: Any) -> Any:
-    """As `by_precision`, for a number of lanes."""
+    """`for_one` if the width is one lane, or else `for_more`, chosen at compile time."""
     given, chosen = (width, for_one, for_more), 1 if _width(width) == 1 else 2
     return given[chosen](*given), lambda context, builder, signature, values: values[chosen]
 
 
 def _shuffle(builder: Any, vectors: Sequence[Any], lanes: list[int]) -> Any:
+    """A vector of the listed lanes of one or two vectors laid end to end."""
     order = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
     return builder.shuffle_vector(vectors[0], vectors[-1], order)
 
@@ -238,7 +254,7 @@ def reverse_bytes(typing: Any, bits: Any) -> Any:
 
 @intrinsic
 def join_words(typing: Any, low: Any, high: Any) -> Any:
-    """uint64 lanes from their two uint32 halves."""
+    """A vector of uint64, from the vectors of their low and high uint32 halves."""
     result, width = Vector(types.uint64, low.width), low.width
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
