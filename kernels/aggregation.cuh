@@ -1,7 +1,6 @@
 // Runs any model without a clock, one replica a thread, as in gpusync/engines/cpu/aggregation.py.
 // The including file defines `rule`, which makes one step. It takes what a rule takes on the CPU,
 // changes `urn` and `held` in place, and returns the size of the cluster that it has made, or 0.
-// Workspace columns. Integers: held, length, both running totals, the list, its tree.
 #pragma once
 #include "urn.cuh"
 #include "random.cuh"
@@ -19,24 +18,23 @@ extern "C" __global__ void __launch_bounds__(128, 5) advance(const Arguments giv
     int budget = given.budget;
     const int row = blockIdx.x * blockDim.x + threadIdx.x;
     if (row >= job.replicas) return;
-    const Column<int> saved{given.integers + row, job.replicas};
-    const Column<int> saved_counts = saved.from(2), saved_mass = saved.from(2 + SMALL_SIZES);
+    const auto saved = workspace_in_columns<UrnWorkspace>(given, row);
     Cursor cursor = Cursor::load(given, row);
     if (is_done(job, out, row, cursor)) return;
 
     Urn urn;
-    urn.listed = saved.from(2 + 2 * SMALL_SIZES);
-    urn.tree = urn.listed.from(job.n / (SMALL_SIZES + 1) + 1);
+    urn.listed = saved.listed();
+    urn.tree = saved.tree();
     int held = 0;
     if (cursor.counter == 0) {
         urn.length = 0;
         urn.cumulative.fill(job.n);
         urn.mass.fill(job.n);
     } else {
-        held = saved[0];
-        urn.length = saved[1];
-        urn.cumulative.load(saved_counts);
-        urn.mass.load(saved_mass);
+        held = saved.held();
+        urn.length = saved.length();
+        urn.cumulative.load(saved.cumulative());
+        urn.mass.load(saved.mass());
     }
 
     while (!is_done(job, out, row, cursor) && budget > 0) {
@@ -53,17 +51,17 @@ extern "C" __global__ void __launch_bounds__(128, 5) advance(const Arguments giv
             cursor.merges += merged > 0;
             --budget;
         }
-        urn.cumulative.save(saved_counts);
+        urn.cumulative.save(saved.cumulative());
         if (is_due(job, out, row, cursor, 0.0)) {
-            record(job, out, row, cursor, saved_counts, SMALL_SIZES, urn.listed, urn.length,
+            record(job, out, row, cursor, saved.cumulative(), SMALL_SIZES, urn.listed, urn.length,
                    held, 0.0);
             ++cursor.snapshot;
             budget -= SMALL_SIZES + urn.length;
         }
     }
 
-    saved[0] = held;
-    saved[1] = urn.length;
-    urn.mass.save(saved_mass);
+    saved.held() = held;
+    saved.length() = urn.length;
+    urn.mass.save(saved.mass());
     cursor.save(given, row, is_done(job, out, row, cursor));
 }

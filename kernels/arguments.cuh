@@ -37,6 +37,11 @@ struct Job {
     double coupling;
     int window;
     double leak;
+    double exponent_a;
+    double exponent_b;
+    double* tangents;
+    double homogeneity;
+    double skew;
 };
 
 struct Output {
@@ -52,6 +57,7 @@ struct Output {
     long long* jump_merges;
     long long* second;
     long long* firings;
+    double* synchrony;
 };
 
 struct Arguments {
