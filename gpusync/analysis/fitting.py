@@ -1,7 +1,7 @@
 """What all the fits share: the window, the error, and the checks that raise their cautions."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
@@ -46,6 +46,14 @@ MEANINGS = {
     UNCHECKED: "there are too few points to check the fit with a narrower window",
     SLOW_LIMIT: "from κ = 1 up, the slope falls to its limit so slowly that no run reaches it",
     NO_FIT: "these data cannot give the exponent; its rule says why",
+}
+
+# The fields of a fit, with the values that they keep where there is none.
+UNFITTED: dict[str, Any] = {
+    **dict.fromkeys(("value", "error", "drift", "drift_error", "theory", "expected"), math.nan),
+    **{"quality": math.nan, "scatter": math.nan, "points": 0},
+    **{"window_variable": "", "window_low": math.nan, "window_high": math.nan},
+    **{"fitted_at": "", "rule": "", "caution": NO_FIT},
 }
 
 
@@ -129,7 +137,8 @@ class Point(NamedTuple):
     sparse: Mask
 
 
-def require_several(runs: list[Run]) -> None:
+def require_several(runs: Sized) -> None:
+    """Give up a fit over N that has only one."""
     if len(runs) < 2:
         raise UnfittableError("a single N cannot give a fit over N. Add more values of N.")
 
@@ -228,6 +237,7 @@ def fit(problem: Problem, array: str, predicted: float) -> Fitted:
 
 
 def _estimate(problem: Problem, use: Mask) -> tuple[Resampled, Array, int]:
+    """The exponent from those points with its resamples, the residuals, and the parameter count."""
     logs = problem.logs[use]
     values, residuals, parameters = problem.solve(use, logs.rows, problem.noise[use])
     return Resampled(values, logs.kept), residuals, parameters
@@ -275,6 +285,7 @@ def _expected(problem: Problem, use: Mask) -> float:
 
 
 def relative(error: Array, value: Array) -> Array:
+    """The ratio error/value, or NaN where the value is not positive."""
     return error / np.where(value > 0, value, np.nan)
 
 
@@ -284,4 +295,5 @@ def mean_noise(tally: Tally) -> Array:
 
 
 def log_or_nan(values: Array) -> Array:
+    """The logarithm of the positive values, and NaN for the others, with no warning."""
     return np.log(np.where(values > 0, values, np.nan))

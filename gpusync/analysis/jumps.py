@@ -60,7 +60,8 @@ def largest_jump(data: Data, *, by: str | None = None) -> xr.Dataset:
     data
         As for ``summarize``, from a run with ``record="+jump"`` or ``from_jump=``.
     by
-        A parameter in which the runs may differ. It becomes a dimension of the result.
+        What the runs may differ in: ``"model"``, or a parameter such as ``"coupling"``. It becomes
+        a dimension of the result.
 
     Returns
     -------
@@ -154,7 +155,7 @@ def size(study: Study, request: Request) -> Problem:
     tallies = [run.tally("jump") for run in request.runs]
     points = [Point(one.resampled_mean.log(), mean_noise(one), few_carry(one)) for one in tallies]
     problem = _over_n(request.runs, points, request)
-    has_term = request.corrections and study.model.threshold == 1 and problem.inside.sum() >= 3
+    has_term = request.corrections and study.stated.threshold == 1 and problem.inside.sum() >= 3
     if not (has_term and all("jump_merges" in run.arrays for run in request.runs)):
         return replace(problem, rule=corrected(problem.rule, []))
     problem = _over_n(request.runs, points, request, order=2)
@@ -215,7 +216,7 @@ def largest(study: Study, request: Request) -> Problem:
         mean = run.sample("largest").resampled_mean[at].log()
         points.append(Point(mean, mean_noise(tally)[at], few_carry(tally)[at]))
     # Before a discontinuous jump the cluster is of order N, with no first-order term to be seen.
-    order = 2 if study.model.threshold == 1 else 1
+    order = 2 if study.stated.threshold == 1 else 1
     return replace(_over_n(runs, points, request, order=order), where="offset = 0")
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusync.analysis.cautions import few_carry, few_carry_moment, large_enough
+from gpusync.analysis.cautions import few_carry, few_carry_moment
 from gpusync.analysis.fitting import (
     GIVEN,
     USUAL_FACTOR,
@@ -26,6 +26,7 @@ from gpusync.analysis.regimes import regime
 from gpusync.analysis.runs import Run
 from gpusync.analysis.statistics import Array
 from gpusync.analysis.study import THEORY_SIZE, Study
+from gpusync.analysis.summary import measured
 from gpusync.theory.validity import MARGIN, carrying_share
 
 SMALLEST_SIZE = 8
@@ -41,11 +42,11 @@ def sigma_t(study: Study, request: Request) -> Problem:
     p = shared[np.abs(shared - 0.5).argmin() if request.p is None else snapshot(shared, request.p)]
     points, large, exact, shares = [], [], [], []
     for run in runs:
-        at, t = snapshot(run.grid, p), run.tally("t")
-        log_std = run.sample("t").resampled_std[at].log()
-        points.append(Point(log_std, relative(t.std_error, t.std)[at], few_carry(t)[at]))
-        large.append(large_enough(run, 2)[at])
-        exact.append(study.theory.time_std(run.exact_p[at], run.n))
+        at, std = snapshot(run.grid, p), measured(study, run, "t_std")
+        noise = relative(std.error, std.value)
+        points.append(Point(std.resample()[at].log(), noise[at], std.sparse[at]))
+        large.append(std.large[at])
+        exact.append(std.theory[at])
         shares.append(carrying_share(run.theory, run.n, run.exact_p, 2)[at])
     problem = over_n(runs, points, request.window, f"p = {p:g}")
     problem = replace(

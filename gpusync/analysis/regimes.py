@@ -28,7 +28,7 @@ def regime(study: Study, run: Run, k: int) -> Regime:
     the size N. The rarity, M_3²/(N M_2³), is one over their number.
     """
     second, third = (run.theory.moment(order, run.exact_p) for order in (2, 3))
-    has_theory = np.isfinite(study.model.threshold) and np.isfinite(third).any()
+    has_theory = np.isfinite(study.stated.threshold) and np.isfinite(third).any()
     if not has_theory:
         second, third = _measured_moments(run)
     with np.errstate(invalid="ignore", over="ignore"):  # the theory diverges at the threshold

@@ -41,8 +41,8 @@ class Collapse:
     def parameters(self) -> int:
         return self.degree + 1 + self.starts.shape[1] + len(self.offsets)
 
-    def residuals(self, a: Array, use: Mask, rows: Array, errors: Array) -> Array:
-        """For each row of data, its distances from its own best curve, in errors."""
+    def solved(self, a: Array, use: Mask, rows: Array, errors: Array) -> tuple[Array, Array]:
+        """For each row of data, the coefficients of P and the b, and the residuals in errors."""
         x, lift, factor = (np.broadcast_to(part, use.shape)[use] for part in self.rescale(a))
         x = (2 * x - x.max() - x.min()) / (np.ptp(x) or 1.0)
         powers = factor[:, None] * chebyshev.chebvander(x, self.degree)
@@ -50,7 +50,18 @@ class Collapse:
         design, scaled = design / errors[:, None], ((rows - lift) / errors).T
         if not (np.isfinite(design).all() and np.isfinite(scaled).all()):
             raise UnfittableError
-        return (scaled - design @ np.linalg.lstsq(design, scaled)[0]).T
+        coefficients = np.linalg.lstsq(design, scaled)[0]
+        return coefficients.T, (scaled - design @ coefficients).T
+
+    def residuals(self, a: Array, use: Mask, rows: Array, errors: Array) -> Array:
+        """For each row of data, its distances from its own best curve, in errors."""
+        return self.solved(a, use, rows, errors)[1]
+
+    def curve(self, a: Array, use: Mask, y: Array, errors: Array) -> chebyshev.Chebyshev:
+        """The polynomial P that fits those values best."""
+        x = self.rescale(a).x[use]
+        coefficients = self.solved(a, use, y[None], errors)[0][0, : self.degree + 1]
+        return chebyshev.Chebyshev(coefficients, [x.min(), x.max()])
 
     def chi2(self, a: Array, use: Mask, rows: Array, errors: Array) -> Array:
         return np.sum(self.residuals(a, use, rows, errors) ** 2, axis=1)

@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 
 from gpusync.analysis.runs import Run, snapped
-from gpusync.analysis.study import Study, attrs_of
+from gpusync.analysis.study import Study, attrs_of, coords_of, joined_notes
 from gpusync.models.axes import Axis
 
 
 class Estimate(NamedTuple):
+    """A value with what a result says of it. A part that is None is left out of the result."""
+
     value: Any
     error: Any
     theory: Any
@@ -21,7 +23,7 @@ class Estimate(NamedTuple):
 
 
 def variables_of(name: str, estimate: Estimate, dimensions: tuple[str, ...] = ()) -> dict[str, Any]:
-    """`name`, `name_error` and so on, for the parts that the estimate has."""
+    """The variables `name`, `name_error` and so on, for the parts that the estimate has."""
     shape = np.shape(estimate.value)
     return {
         name if part == "value" else f"{name}_{part}": (
@@ -34,7 +36,7 @@ def variables_of(name: str, estimate: Estimate, dimensions: tuple[str, ...] = ()
 
 
 def stacked(parts: list[xr.Dataset], dimension: str, labels: Sequence[Any]) -> xr.Dataset:
-    """Along a new dimension. Where a part lacks something, numbers are NaN and texts are empty."""
+    """Join Datasets along a new dimension. What one lacks is NaN, or an empty text."""
     indexes = {name: index[:0] for part in parts for name, index in part.indexes.items()}
     coordinates = {name for part in parts for name in part.coords if name not in indexes}
     fill = {name: "" for part in parts for name in part if part[name].dtype == object}
@@ -57,7 +59,7 @@ def stacked(parts: list[xr.Dataset], dimension: str, labels: Sequence[Any]) -> x
 def along(
     by: str | None, studies: list[Study], analyse: Callable[[Study], xr.Dataset]
 ) -> xr.Dataset:
-    """The results of all those studies, with a dimension for the parameter if there is one."""
+    """Analyse each study, and join the results along the dimension `by` if there is one."""
     results = list(map(analyse, studies))
     if by is None:
         return results[0]
@@ -67,13 +69,15 @@ def along(
             if name in result.dims:
                 results[place] = result.assign_coords({name: snapped(result[name].values, known)})
                 known = np.union1d(known, results[place][name])
-    joined = stacked(results, by, [study.model.values[by] for study in studies])
-    notes = (
-        study.marked(note, by)
+    joined = stacked(results, by, [study.value_of(by) for study in studies])
+    if by == "model":  # NumPy's texts of fixed width have no stable form in a zarr store
+        joined[by] = joined[by].astype(object)
+    notes = {
+        study: result.attrs["notes"].splitlines()
         for study, result in zip(studies, results, strict=True)
-        for note in result.attrs["notes"].splitlines()
-    )
-    joined.attrs = attrs_of(studies, by) | {"notes": "\n".join(notes)}
+    }
+    joined.attrs = attrs_of(studies, by) | {"notes": "\n".join(joined_notes(notes, by))}
+    joined = joined.assign_coords(coords_of(studies, by))
     return joined.assign_coords({k: v for k, v in results[0].coords.items() if v.ndim == 0})
 
 
