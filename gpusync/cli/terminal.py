@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any, TextIO
 
-from gpusync.errors import GpusyncError
+from gpusync.errors import GpusyncError, printable
 
 _PLAIN = {
     **{"⟨": "<", "⟩": ">", "±": "+/-", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "…": "..."},
@@ -22,7 +22,7 @@ _READER_LEFT = {errno.EPIPE, errno.EINVAL} if os.name == "nt" else {errno.EPIPE}
 
 
 class _Descriptor(io.RawIOBase):
-    """Unlike Python's own, it finishes a short write, and outlives the reader at its other end."""
+    """A raw stream that, unlike Python's own, finishes a short write and outlives its reader."""
 
     def __init__(self, number: int, *, holds_results: bool) -> None:
         self._number, self._holds_results, self.is_lost = number, holds_results, False
@@ -48,7 +48,7 @@ class _Descriptor(io.RawIOBase):
         return len(contents)
 
     def settle(self) -> None:
-        """A network file system reports a failed write only when the file is closed."""
+        """Close a copy of the descriptor: a network file system reports a failure only then."""
         try:
             os.close(os.dup(self._number))
         except OSError as error:
@@ -61,6 +61,7 @@ class _Descriptor(io.RawIOBase):
 
 
 def take_over() -> None:
+    """Replace stdout and stderr by streams that can spell any text and lose no result."""
     codecs.register_error("plain", _spell_plainly)
     # A closed descriptor's number would go to the next file opened, and that may be a chunk.
     while (spare := os.open(os.devnull, os.O_RDONLY)) <= 2:
@@ -83,27 +84,29 @@ def _results() -> Any:
 
 
 def print_lines(lines: Iterable[str]) -> None:
-    """Stops when the reader has."""
+    """Print results, with no control characters, and stop once their reader has left."""
     results = _results()
     for line in lines:
         if getattr(results, "is_lost", False):
             return
-        sys.stdout.write(f"{line}\n")
+        sys.stdout.write(f"{printable(line)}\n")
 
 
 def finish() -> None:
+    """Flush the results, and raise if they did not arrive whole."""
     sys.stdout.flush()
     if isinstance(results := _results(), _Descriptor):
         results.settle()
 
 
 def as_shown(text: str) -> str:
-    """Our own text as stdout will spell it, so that a table can be aligned."""
+    """Return our own text as stdout will spell it, so that a table can be aligned."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return "".join(c if c.encode(encoding, "ignore") else _PLAIN.get(c, c) for c in text)
 
 
 def _spell_plainly(error: UnicodeError) -> tuple[str | bytes, int]:
+    """Replace a character that the stream's encoding lacks. This is a handler for `codecs`."""
     assert isinstance(error, UnicodeEncodeError)
     text, place = error.object, error.start
     if "\udc80" <= text[place] <= "\udcff":  # a byte of a file's name

@@ -6,6 +6,8 @@ import shlex
 import sys
 from pathlib import PurePath
 
+from gpusync.errors import UNPRINTABLE, printable
+
 _PLAIN_ON_WINDOWS = re.compile(r"[\w./\\:+=-]+")
 
 
@@ -19,7 +21,7 @@ def command_line(*words: object) -> str:
 
 
 def _as_argument(word: object) -> str:
-    """A path must not be read as a flag."""
+    """Spell a word so that a path which begins with a dash is not read as a flag."""
     if isinstance(word, PurePath) and str(word).startswith("-"):
         return f"{os.curdir}{os.sep}{word}"
     return str(word)
@@ -27,13 +29,20 @@ def _as_argument(word: object) -> str:
 
 def _quoted(text: str) -> str:
     if sys.platform != "win32":
-        return shlex.quote(text)
+        return UNPRINTABLE.sub(_from_printf, shlex.quote(text))
+    text = printable(text)
     if _PLAIN_ON_WINDOWS.fullmatch(text):
         return text
     # Double quotes are the only kind that both cmd and PowerShell know.
     return '"' + re.sub(r'(\\*)("|\Z)', _escaped, text) + '"'
 
 
+def _from_printf(found: re.Match[str]) -> str:
+    """Leave the single quotes, and let printf make a character that must not be printed."""
+    octal = "".join(f"\\{byte:03o}" for byte in found[0].encode(errors="surrogateescape"))
+    return f"'\"$(printf '{octal}')\"'"
+
+
 def _escaped(found: re.Match[str]) -> str:
-    """Backslashes count as escapes only before a quote."""
+    """Escape a quote for Windows, where backslashes count as escapes only before one."""
     return 2 * found[1] + '\\"' * len(found[2])

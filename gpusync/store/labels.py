@@ -1,6 +1,5 @@
 """Records as a labelled xarray Dataset."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -55,7 +54,7 @@ def _origins(settings: Settings, n: int, numbers: pd.Index) -> dict[str, xr.Vari
     run = settings.dataset_attributes(n)
     code, indices = np.array([origin.remember(run)], np.float64), np.array(numbers, np.int32)
     return {
-        "origin": variable(code, 0, long_name="the replica's run", settings=json.dumps(run)),
+        "origin": variable(code, 0, long_name="the replica's run", **origin.description_of(run)),
         "origin_replica": variable(indices, indices.itemsize, long_name="its index in that run"),
     }
 

@@ -84,6 +84,27 @@ def claim(path: Path) -> Iterator[Claim]:
         yield ours
 
 
+def require_claimable(path: Path) -> None:
+    """Raise what `claim` would, as far as that can be told without creating anything."""
+    with _unwritable_is_bad_input(path):
+        nearest = next(up for up in (path, *path.absolute().parents) if os.path.lexists(up))
+        if not nearest.is_dir():
+            raise OSError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+        if Claim(path, "").is_held():
+            time.sleep(_PATIENCE_SECONDS)
+            if Claim(path, "").is_held():
+                raise _taken(path)
+
+
+def _taken(store: Path) -> InputError:
+    return InputError(
+        f"Another run is writing to {str(store)!r}. Wait for it, or choose another --out. "
+        "In a job array, give each task a --part and an --out of its own."
+    )
+
+
 def remove_partial_files(store: Path) -> None:
     for pattern in "*.partial", "N*/**/*.partial":
         for file in store.glob(pattern):
@@ -112,10 +133,7 @@ def _acquire(store: Path) -> int:
                 return descriptor
         os.close(descriptor)
         if not is_ours and time.monotonic() > patience:
-            raise InputError(
-                f"Another run is writing to {str(store)!r}. Wait for it, or choose another --out. "
-                "In a job array, give each task a --part and an --out of its own."
-            )
+            raise _taken(store)
         time.sleep(_PATIENCE_SECONDS / 10)
 
 

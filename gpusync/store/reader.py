@@ -1,6 +1,7 @@
 """A store, opened for reading: its facts, and its finished replicas as lazy Datasets."""
 
 import html
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -8,12 +9,12 @@ import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 
-from gpusync.errors import StoreError
+from gpusync.errors import GpusyncWarning, StoreError
 from gpusync.models.arrays import POOLED
 from gpusync.models.identity import format_of
 from gpusync.request import ranges
 from gpusync.request.settings import stored_settings
-from gpusync.store import compatibility, manifest
+from gpusync.store import compatibility, locking, manifest
 from gpusync.store.group import Finished, Group, finished_of
 from gpusync.store.labels import labelled, public_dtype
 from gpusync.store.location import Location
@@ -214,6 +215,10 @@ class Ensemble(Mapping[int, xr.Dataset]):
             raise KeyError(f"There is no N = {n!r} here. The sizes are {sorted(found.extents)}.")
         return xr.open_dataset(self.path, engine=_Backend, location=location, found=found, n=int(n))
 
+    def _gaps(self, *others: "Ensemble") -> list[str]:
+        """`gaps_of` this store and the others, for the analysis, which imports no store code."""
+        return gaps_of([self, *others])
+
     def __contains__(self, n: object) -> bool:
         return n in self.sizes
 
@@ -241,10 +246,18 @@ def location_of(given: object) -> Location:
 
 
 def open_all(givens: Iterable[object]) -> list[Ensemble]:
-    """Each store once, under the first name that it was given."""
+    """Open each store once, under the first name that it was given.
+
+    The empty folder of a task that never began is left out with a warning, if a store is left.
+    """
     firsts: dict[Location, object] = {}
     for given in givens:
         firsts.setdefault(location_of(given), given)
+    empty = [place for place in firsts if place.is_folder and locking.is_vacant(place.folder)]
+    if len(empty) < len(firsts):
+        for place in empty:
+            warnings.warn(f"{str(place)!r} is empty, and is left out.", GpusyncWarning, 2)
+            del firsts[place]
     return list(map(Ensemble, firsts.values()))
 
 

@@ -39,11 +39,12 @@ def follow(cli, text):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX: sh")
 @settings(max_examples=15)
-@given(st.lists(st.text(" '\"\\$`*?~;&#\n-aκ", max_size=6), max_size=3))
+@given(st.lists(st.text(" '\"\\$`*?~;&#\n-aκ\x1b\x9b\t", max_size=6), max_size=3))
 def test_a_real_shell_reads_the_words_back(words):
     script = f"gpusync() {{ printf '%s\\0' info \"$@\"; }}; {hints.command_line(*words)}"
     printed = subprocess.run(["sh", "-c", script], capture_output=True, check=True).stdout
     assert printed.decode().split("\0")[1:-1] == words
+    assert not set(script) & set("\x1b\x9b\t")
 
 
 @pytest.mark.parametrize(
