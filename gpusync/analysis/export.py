@@ -25,16 +25,20 @@ _COLUMNS = (
     *("window_variable", "window_low", "window_high", "fitted_at", "rule"),
     *("time", "low", "high", "offset"),
 )
+_OF_SYNCHRONY = "t_mean", "t_std", "percentile", "density", "unsynchronized"
 
 
 def notes_of(studies: list[Study], by: str | None) -> list[str]:
+    """The notes that head a whole analysis: what the data lack, and what is left out."""
     return joined_notes({study: study.notes + left_out(study) for study in studies}, by)
 
 
 def as_json(studies: list[Study], by: str | None, max_theory_size: int) -> str:
-    document = {
-        **attrs_of(studies, by),
-        **({"by": by} if by else {}),
+    """One JSON document with the settings, the notes, the cautions' meanings and all records."""
+    document = attrs_of(studies, by)
+    if by == "model":
+        document["models"] = {study.label: study.law for study in studies}
+    document |= {
         "notes": notes_of(studies, by),
         "cautions": MEANINGS,
         **_sections(studies, by, max_theory_size),
@@ -43,6 +47,7 @@ def as_json(studies: list[Study], by: str | None, max_theory_size: int) -> str:
 
 
 def as_csv(studies: list[Study], by: str | None, max_theory_size: int) -> str:
+    """One table of all records. A comparison adds a last column for what it is along."""
     text = io.StringIO()
     writer = csv.DictWriter(text, [*_COLUMNS, by] if by else _COLUMNS, lineterminator="\n")
     writer.writeheader()
@@ -56,13 +61,14 @@ def _sections(studies: list[Study], by: str | None, theory_size: int) -> dict[st
         name: [] for name in ("observables", "synchrony", "jumps", "exponents")
     }
     for study in studies:
-        parameter = {by: study.model.values[by]} if by else {}
+        parameter = {by: study.value_of(by)} if by else {}
         for section, record in _records_of(study, theory_size):
             sections[section].append(_finite_or_none(record) | parameter)
     return sections
 
 
 def _records_of(study: Study, theory_size: int) -> Iterator[tuple[str, Record]]:
+    """Each result of one study as a record, with the name of its section."""
     if offered(study):
         summary = summarize(study, max_theory_size=theory_size)
         grids = {run.n: set(run.grid) for run in study.runs}
@@ -74,7 +80,7 @@ def _records_of(study: Study, theory_size: int) -> Iterator[tuple[str, Record]]:
                     yield "observables", row
     if synchrony.synchronized(study):
         times = synchrony.synchrony_time(study)
-        for name in ("t_mean", "t_std", "percentile", "density"):
+        for name in (name for name in _OF_SYNCHRONY if name in times):
             yield from (("synchrony", row) for row in _records(times, name, f"synchrony_{name}"))
     if jumps.jumping(study):
         found = jumps.largest_jump(study)
@@ -86,10 +92,11 @@ def _records_of(study: Study, theory_size: int) -> Iterator[tuple[str, Record]]:
 
 
 def _records(results: xr.Dataset, name: str, quantity: str) -> Iterator[Record]:
+    """A record for each value of the variable `name`, which the records call `quantity`."""
     parts = "error", "theory", "caution", "low", "high"
     fields = {name: "value"} | {f"{name}_{part}": part for part in parts}
     frame = results[[field for field in fields if field in results]].to_dataframe().reset_index()
-    frame = frame.rename(columns=fields | {"s": "s_min"})
+    frame = frame.rename(columns=fields | {"s": "s_min", "last_time": "time"})
     for row in frame[[column for column in _COLUMNS if column in frame]].to_dict("records"):
         yield {"quantity": quantity, **row}
 

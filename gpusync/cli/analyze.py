@@ -1,4 +1,4 @@
-"""``gpusync analyze``."""
+"""The command ``gpusync analyze``."""
 
 import sys
 from typing import Annotated
@@ -23,7 +23,7 @@ def analyze(
 ) -> None:
     """Print averages and exponents with their errors, beside the theory.
 
-    Several stores of the same model and parameters are combined.
+    Several stores of the same model and parameters are combined. Others are compared with --by.
     """
     from gpusync.analysis import export
     from gpusync.cli.analysis_tables import overview

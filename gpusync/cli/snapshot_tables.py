@@ -13,9 +13,10 @@ from gpusync.models.axes import Axis
 from gpusync.theory import validity
 
 Rows = list[list[str]]
-Cells = Callable[[xr.Dataset, str], list[str]]  # of one quantity in a result
-Writer = Callable[[float, float], str]  # of a theory's value, given the measurement's error
+Cells = Callable[[xr.Dataset, str], list[str]]  # writes the values of one quantity in a result
+Writer = Callable[[float, float], str]  # writes a theory's value, given the measurement's error
 
+THEORY = "theory"  # the title of a column with the theory of the one before it
 _OFF, _ROUGH, _TOO_SMALL, _UNKNOWN = "*", "~", "n/a", "-"
 _THEORY_MARKS = {
     _OFF: "the data are over 3 errors from this theory: a correction for finite N, or chance",
@@ -25,11 +26,23 @@ _THEORY_MARKS = {
 
 
 def few_snapshots(run: Run) -> np.ndarray:
-    """Those that a short table shows."""
-    last = run.grid.max()
-    near = {Axis.P: (0.2, 0.5, 0.8), Axis.TIME: (last / 10, last / 2, last)}
-    wanted = near.get(run.axis, (run.grid.min(), 0, last))
-    return np.unique([np.abs(run.grid - value).argmin() for value in wanted])
+    """The indices of the three snapshots that a short table shows, or of all if there are fewer.
+
+    A grid that misses the usual places is shown by its ends, and by the threshold or its middle.
+    """
+    first, last = run.grid.min(), run.grid.max()
+    usual = {Axis.P: (0.2, 0.5, 0.8), Axis.TIME: (last / 10, last / 2, last)}
+    places = _nearest(run.grid, usual.get(run.axis, (first, 0, last)))
+    if places.size < 3 and run.axis is Axis.P:
+        places = _nearest(run.grid, (first, run.theory.exponents()["p_c"], last))
+    if places.size < 3:
+        places = _nearest(run.grid, (first, np.sort(run.grid)[run.grid.size // 2], last))
+    return places
+
+
+def _nearest(grid: np.ndarray, values: Iterable[float]) -> np.ndarray:
+    """The distinct indices of the snapshots nearest to those of the values that are known."""
+    return np.unique([np.abs(grid - value).argmin() for value in values if not np.isnan(value)])
 
 
 def snapshot_rows(
@@ -52,7 +65,7 @@ def snapshot_rows(
         columns.append({run: cells(part, name) for run, part in parts.items()})
         theory = {run: _theory_cells(parts[run], run, places[run], name, shown) for run in parts}
         if any(cell != _UNKNOWN for column in theory.values() for cell in column):
-            header.append("theory")
+            header.append(THEORY)
             columns.append(theory)
     return header, {
         run: list(map(list, zip(*(column[run] for column in columns), strict=True)))
@@ -72,6 +85,7 @@ def _summary(study: Study, names: list[str]) -> xr.Dataset:
 def _theory_cells(
     one: xr.Dataset, run: Run, places: np.ndarray, name: str, shown: Writer
 ) -> list[str]:
+    """The theory of one quantity at those snapshots, marked by how well it applies to this N."""
     columns = (one[name + part].values for part in ("", "_error", "_theory", "_caution"))
     order = 2 if name == "moment" else 1
     guides = validity.applies(run.theory, run.n, run.exact_p[places], order, validity.ROUGH_MARGIN)
@@ -81,12 +95,14 @@ def _theory_cells(
             cells.append(_UNKNOWN)
         elif cautions.FINITE_SIZE in caution:
             cells.append(_ROUGH + shown(exact, error) if is_guide else _TOO_SMALL)
+        elif 0 < 3 * error < abs(value - exact):
+            cells.append(shown(exact, error) + _OFF)
         else:
-            cells.append(shown(exact, error) + _OFF * bool(0 < 3 * error < abs(value - exact)))
+            cells.append(shown(exact, error))
     return cells
 
 
 def theory_marks(rows: Iterable[Sequence[str]]) -> dict[str, str]:
-    """Those that occur in the rows, with their meanings."""
+    """The marks on the theory that occur in the rows, with their meanings."""
     text = " ".join(cell for row in rows for cell in row)
     return {mark: meaning for mark, meaning in _THEORY_MARKS.items() if mark in text}
