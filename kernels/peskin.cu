@@ -3,14 +3,20 @@
 #include "random.cuh"
 #include "recording.cuh"
 
+// The positions are rescaled once the edge is so many stretches away, or the stretch is so long.
 constexpr double FARTHEST_EDGE = 8.0, LONGEST_STRETCH = 0x1p100;
 
+// The clusters in the order in which they will fire. A sweep reads them from the front, and writes the
+// firers back behind it. A cluster's gap is (its position - edge) / stretch.
 struct Queue {
     Column<double> positions;
     Column<int> sizes;
-    int read, write, slot, length, merges;
+    int read, write;  // the next entry to be read, and the next to be written
+    int slot;         // the firer's entry
+    int length, merges;
     double edge, stretch, t;
 
+    // Draws one starting position. Running sums of N + 1 exponentials give N sorted uniform gaps.
     INLINE void draw(const Job& job, i64 index, u64 bits) {
         if (index > job.n) return;
         stretch -= log_of_uniform<double>(bits);
@@ -39,6 +45,7 @@ struct Queue {
         return true;
     }
 
+    // Goes back to the front of the queue, and rescales the positions before they lose digits.
     INLINE void start_sweep() {
         length = write, read = write = 0;
         if (edge > FARTHEST_EDGE * stretch || stretch > LONGEST_STRETCH) {
@@ -47,6 +54,7 @@ struct Queue {
         }
     }
 
+    // Writes every cluster's size, and the voltage that it has at that time.
     INLINE void record_voltages(const Job& job, const Output& out, i64 cell, double time) const {
         for (int i = 0; i < length; ++i) {
             if (sizes[i] == 0) continue;
@@ -88,7 +96,10 @@ extern "C" __global__ void __launch_bounds__(128, 4) advance(const Arguments giv
     }
     while (!is_done(job, out, row, cursor) && budget > 0) {
         const double deadline = job.times[cursor.snapshot];
-        while (budget > 0 && queue.length > 1 && queue.step(job, cursor, deadline)) --budget;
+        for (; budget > 0 && queue.length > 1 && queue.step(job, cursor, deadline); --budget) {
+            // This cannot wait for the snapshot: the one cluster may fire again within its sweep.
+            note_synchrony(job, out, row, queue.merges, queue.t);
+        }
         if (budget == 0) break;
         cursor.merges = queue.merges;
         record(job, out, row, cursor, queue.sizes, 0, queue.sizes, queue.length, 0, queue.t);

@@ -53,14 +53,21 @@ INLINE i64 cell_of(const Job& job, int row, const Cursor& cursor) {
     return (i64)row * job.snapshots + cursor.snapshot;
 }
 
+// Keeps `t` as the time of synchrony, if the replica is one cluster and has no such time yet.
+INLINE void note_synchrony(const Job& job, const Output& out, int row, int merges, double t) {
+    if (out.synchrony && merges == job.n - 1 && out.synchrony[row] == 0.0) out.synchrony[row] = t;
+}
+
 // Records the part of a snapshot that needs no cluster's size.
 INLINE void record_clock(const Job& job, const Output& out, int row, const Cursor& cursor, double t) {
     const i64 cell = cell_of(job, row, cursor);
     if (out.t) out.t[cell] = t;
     if (out.merges) out.merges[cell] = cursor.merges;
     if (out.firings) out.firings[cell] = cursor.firings + lone_firings(job, cursor, t);
+    note_synchrony(job, out, row, cursor.merges, t);
 }
 
+// Whether any of the recorded arrays needs the sizes of the clusters.
 INLINE bool records_sizes(const Output& out) {
     return out.counts || out.pooled_counts || out.largest || out.moment || out.second;
 }

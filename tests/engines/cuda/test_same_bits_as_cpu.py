@@ -3,6 +3,7 @@
 A test of the lazy method checks both of its kernels, the warp's and the thread's.
 """
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,10 +16,12 @@ from support.runs import (
     assert_true_to_seed,
     job_of,
     run,
+    simulate,
 )
 from support.strategies import clock_options, grids, kernel_options, offsets, seeds, times
 
 from gpusync.engines.cuda import engine
+from gpusync.models import arrays
 from gpusync.request.settings import make_settings
 
 pytestmark = pytest.mark.usefixtures("cuda")
@@ -103,10 +106,9 @@ def test_peskin_over_many_periods(leak):
 
 
 def everything_of(options):
-    model = options.get("model", "scrambler")
-    return {"scrambler": "+jump,second,firings", "peskin": "+second,firings"}.get(
-        model, "+jump,second"
-    )
+    """Every word of --record that a run with these options can have."""
+    run = make_settings(n=2, replicas=1, **options)
+    return arrays.possible(arrays.words(), run.model, run.axis)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -120,14 +122,25 @@ def test_every_array_over_many_launches(kernel, monkeypatch):
 @settings(max_examples=15)
 @given(st.integers(2, 200), seeds, times, clock_options)
 def test_every_array_by_time(n, seed, t, options):
-    assert_cuda_equals_cpu(n, 3, seed=seed, t=t, record=everything_of(options), **options)
+    job = {"t": t, **options}
+    assert_cuda_equals_cpu(n, 3, seed=seed, record=everything_of(job), **job)
+
+
+@pytest.mark.parametrize("kernel", WITH_CLOCK)
+@pytest.mark.parametrize("n", [2, 3, 40])
+def test_the_time_of_synchrony(kernel, n):
+    job = {"leak": 0.5, "record": "synchrony", **KERNELS[kernel]}
+    times = simulate(n, 12, seed=7, t="1e4", **job).synchrony.values
+    middle = np.sort(times)[5]  # so that some replicas are synchronous by then, and some are not
+    assert 0 < middle < times.max()
+    assert_cuda_equals_cpu(n, 12, t=[middle / 2, middle], **job)
 
 
 @settings(max_examples=15)
 @given(st.integers(2, 200), seeds, offsets, kernel_options, st.sampled_from([None, 2]))
 def test_snapshots_from_the_jump(n, seed, offset, options, pool):
-    job = {"from_jump": offset, "record": everything_of(options), "pool": pool, **options}
-    ticks = assert_cuda_equals_cpu(n, 3, seed=seed, **job)
+    job = {"from_jump": offset, "pool": pool, **options}
+    ticks = assert_cuda_equals_cpu(n, 3, seed=seed, record=everything_of(job), **job)
     assert {sum(merges) for merges in ticks.values()} == {3 * (n - 1)}
 
 
