@@ -27,7 +27,8 @@ _ARRAYS = {
     "firing_merges": ("firing", np.int64, "clusters that the firing absorbs"),
 }
 _ENTRY_BYTES = 8
-_STEPS = 2**16  # in one call of the plain loop. Each may be a firing, which needs room
+_SPARE_FIRINGS = 4096  # a call of the plain loop needs room for a firing at each of its steps
+_ALWAYS_FITS = 2**23  # bytes. For less, asking the system would take longer than the history
 _SERVED = "A history is of the lazy method in double precision, or of a model without a clock."
 
 
@@ -72,13 +73,12 @@ def _follow_rule(settings: Settings, n: int, replicas: range) -> records.Records
     """Run the ensemble's own kernel of a model without a clock, and keep the sizes it merges."""
     (merges,) = settings.merges(n)
     _require_memory(settings, n, 2 * merges)
-    kernel = importlib.import_module(f"gpusync.engines.cpu.{settings.kernels.cpu.name}")
-    sizes = _zeros("absorber", merges), _zeros("absorbed", merges)
+    kernel = _module(settings.kernels.cpu.name)
     job, out = make_job(settings, n, replicas), make_output(records.zeroed(settings, n, replicas))
-    state, cursor = kernel.make_state(n, sizes), make_cursor()
+    state, cursor = kernel.make_state(n, merges), make_cursor()
     while cursor["row"] == 0:
         kernel.advance(job, out, cursor, state, STEPS_PER_CALL)
-    return {"absorber": sizes[0], "absorbed": sizes[1]}
+    return {"absorber": state.absorber, "absorbed": state.absorbed}
 
 
 def _follow_firings(settings: Settings, n: int, replicas: range) -> records.Records:
@@ -86,33 +86,35 @@ def _follow_firings(settings: Settings, n: int, replicas: range) -> records.Reco
     from gpusync.engines.cpu import plain_lazy
 
     (merges,) = settings.merges(n)
-    room = int(1.05 * settings.model._firings(n, merges)) + 2 * _STEPS
+    room = int(1.05 * settings.model._firings(n, merges)) + 2 * _SPARE_FIRINGS
     _require_memory(settings, n, 3 * (merges + room))
     lengths = {"merge": merges, "firing": room}
-    arrays = {name: _zeros(name, lengths[_ARRAYS[name][0]]) for name in _ARRAYS}
-    of_firings = [name for name in _ARRAYS if _ARRAYS[name][0] == "firing"]
+    arrays = {name: np.zeros(lengths[along], dtype) for name, (along, dtype, _) in _ARRAYS.items()}
+    of_firings = [name for name, (along, _, _) in _ARRAYS.items() if along == "firing"]
 
     job, state = make_job(settings, n, replicas), plain_lazy.make_state(n)
     while state.scalars["merges"] < merges:
-        if state.scalars["firings"] + _STEPS > room:
+        if state.scalars["firings"] + _SPARE_FIRINGS > room:
             room += room // 2
             _require_memory(settings, n, 3 * room)
             for name in of_firings:
                 arrays[name] = np.pad(arrays[name], (0, room - len(arrays[name])))
-        plain_lazy.advance(job, History(**arrays), state, _STEPS)
+        steps = min(STEPS_PER_CALL, room - int(state.scalars["firings"]))
+        plain_lazy.advance(job, History(**arrays), state, steps)
     for name in of_firings:
         arrays[name].resize(state.scalars["firings"], refcheck=False)
     return arrays
 
 
-def _zeros(name: str, length: int) -> np.ndarray:
-    return np.zeros(length, _ARRAYS[name][1])
+def _module(kernel: str) -> Any:
+    """The module of a CPU kernel. It is imported late, since a reader of stores needs no numba."""
+    return importlib.import_module(f"gpusync.engines.cpu.{kernel}")
 
 
 def _require_memory(settings: Settings, n: int, entries: int) -> None:
     """Refuse a history if so many more entries, and the replica itself, do not fit in memory."""
     needed = entries * _ENTRY_BYTES + n * settings.kernels.cpu.bytes_an_oscillator
-    if needed > (free := machine.free_memory()):
+    if needed > _ALWAYS_FITS and needed > (free := machine.free_memory()):
         raise InputError(
             f"The history of N = {n:,} up to p = {settings.grid[0]:g} needs about "
             f"{needed / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB are free. "

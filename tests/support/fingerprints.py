@@ -15,6 +15,8 @@ CASES = {
     "erdos-renyi": {"n": 20_000, "replicas": 2, "model": "erdos-renyi"},
     "constant": {"n": 20_000, "replicas": 2, "model": "constant"},
     "product-rule": {"n": 20_000, "replicas": 2, "model": "product-rule"},
+    "power": {"n": 20_000, "replicas": 2, "model": "power", "homogeneity": 1.2, "skew": 0.4},
+    "synchrony": {"n": 50, "replicas": 9, "t": "1,20", "record": "synchrony"},
     "lazy by time": {"n": 2000, "replicas": 9, "t": "0:20:2"},
     "peskin": {"n": 20_000, "replicas": 2, "model": "peskin", "record_voltages": True},
     "peskin with a leak": {"n": 2000, "replicas": 2, "model": "peskin", "leak": -0.5, "t": "1,300"},

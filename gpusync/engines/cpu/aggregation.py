@@ -29,6 +29,7 @@ from gpusync.engines.cpu.recording import (
 from gpusync.engines.cpu.state import aligned, scalars
 from gpusync.engines.cpu.urn import Urn
 from gpusync.engines.cpu.vectors.simd import load, splat, store
+from gpusync.engines.cpu.vectors.speed_hints import seldom
 from gpusync.engines.kernel_arguments import SMALL_SIZES, Job, Output, list_capacity
 
 
@@ -41,13 +42,12 @@ class Replica(NamedTuple):
     listed: np.ndarray
     tree: np.ndarray
     draws: np.ndarray
-    # Arrays for the absorber and the absorbed of each merge. A kernel that is given None is
-    # compiled apart, and so an ensemble pays nothing for them.
-    history: tuple[np.ndarray, np.ndarray] | None
+    absorber: np.ndarray  # for a history, the two sizes at each merge. An ensemble has no entries
+    absorbed: np.ndarray
 
 
-def make_state(n: int, history: tuple[np.ndarray, np.ndarray] | None = None) -> Replica:
-    """Room for one replica of N oscillators."""
+def make_state(n: int, kept_merges: int = 0) -> Replica:
+    """Room for one replica of N oscillators, and for the history of so many of its merges."""
     return Replica(
         scalars=scalars(held="i8", length="i8", levels="i8"),
         cumulative=aligned(SMALL_SIZES, np.int32),
@@ -55,7 +55,8 @@ def make_state(n: int, history: tuple[np.ndarray, np.ndarray] | None = None) -> 
         listed=np.empty(list_capacity(n), np.int32),
         tree=mass_tree.make_tree(list_capacity(n)),
         draws=aligned((2, BLOCK), np.uint64),
-        history=history,
+        absorber=np.empty(kept_merges, np.int64),
+        absorbed=np.empty(kept_merges, np.int64),
     )
 
 
@@ -77,15 +78,8 @@ def _start(job: Job, replica: Any) -> None:
 
 
 @inline
-def _keep(history: Any, merges: int, absorber: int, absorbed: int) -> None:
-    """Write a step into the history. If it merged nothing, the next step writes over it."""
-    if history is not None:
-        absorbers, absorbeds = history
-        absorbers[merges], absorbeds[merges] = absorber, absorbed
-
-
-@inline
 def _record(job: Job, out: Output, cursor: Any, replica: Any) -> None:
+    """Write the snapshot that is due. A model without a clock has no time and no firings."""
     now, row, snapshot = replica.scalars, cursor.row, cursor.snapshot
     small, listed = replica.cumulative, replica.listed[: now.length]
     record(job, out, row, snapshot, small, SMALL_SIZES, listed, now.held, cursor.merges, 0.0, 0)
@@ -111,7 +105,8 @@ def driver_for(rule: Any, counters: int = 1) -> Any:
             bits = draws[0, first], draws[1, first], draws[0, last], draws[1, last]
             urn, held, absorber, absorbed = rule(job, urn, held, job.n - merges, bits)
             merged = absorber + absorbed
-            _keep(replica.history, merges, absorber, absorbed)
+            if seldom(merges < len(replica.absorber)):  # a step that merged nothing is written over
+                replica.absorber[merges], replica.absorbed[merges] = absorber, absorbed
             if merged > largest:
                 note_merge(out, cursor.row, merges, merged - largest)
                 largest = merged

@@ -9,33 +9,31 @@ import numba
 _log = logging.getLogger(__name__)
 
 
-def _options() -> dict[str, Any]:
+def _options(**undocumented: bool) -> dict[str, Any]:
     """The options for numba. An undocumented one only adds speed, and goes if numba lacks it."""
-    wanted = {"error_model": "numpy", "no_cfunc_wrapper": True}
-    wanted["_nrt"] = False  # kernels allocate nothing, so counting references only slows calls down
+    # Kernels allocate nothing, so counting references (`_nrt`) would only slow their calls down.
+    wanted = {"_nrt": False, "no_cfunc_wrapper": True} | undocumented
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
         return {"error_model": "numpy"}
-    return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
-
-
-_OPTIONS = _options()
+    known = {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+    return {"error_model": "numpy"} | known
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a piece of a kernel that is always inlined, so that vectors stay in registers."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_options(no_cpython_wrapper=True))(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a piece of a kernel that may stay a call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_options(no_cpython_wrapper=True))(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point, which runs without the GIL and is cached on disk if possible."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, **_options())(function)
     try:
         from gpusync.engines.cpu import kernel_cache
 
@@ -48,4 +46,5 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def _announce(how_often: str) -> None:
+    """Tell the user why the run does not start at once."""
     _log.info(f"Compiling a CPU kernel for this processor, a few seconds ({how_often}).")

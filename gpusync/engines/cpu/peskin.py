@@ -37,6 +37,7 @@ class Replica(NamedTuple):
 
 
 def make_state(n: int) -> Replica:
+    """Room for one replica of N oscillators."""
     integers = dict.fromkeys(("read", "write", "slot", "length", "merges", "firings"), "i8")
     return Replica(
         scalars(**integers, edge="f8", stretch="f8", t="f8"),

@@ -67,11 +67,13 @@ class Pick(NamedTuple):
 
 @inline
 def _bits_of(size: int) -> Any:
+    """The bits of a size as a double. They grow nearly as its logarithm does."""
     return reinterpret(np.float64(size), np.int64)
 
 
 @inline
 def _row_of(size: int) -> Any:
+    """The row of the table for the nearest tabulated size at or below `size`."""
     return (_bits_of(size) >> _BITS_WITHIN_ROW) - _ROW_OF_ONE
 
 
@@ -82,7 +84,7 @@ def _entry(job: Job, row: int, column: int) -> Any:
 
 @inline
 def _group(job: Job, columns: int, clusters: int, mass: int) -> Group:
-    # The bits of a double grow nearly as its logarithm does, so this row is near the mean size.
+    """A group of clusters under the tangent that touches near their mean size."""
     row = (_bits_of(mass) - _bits_of(clusters)) >> _BITS_WITHIN_ROW
     intercept, slope = _entry(job, row, columns + _INTERCEPT), _entry(job, row, columns + _SLOPE)
     uniformly = intercept * clusters
@@ -95,6 +97,7 @@ def _pick(
 ) -> Pick:
     """Draw from the two groups at their weights, or the held cluster at the weight `apart`.
 
+    `held_bound` is at least the held cluster's power, and serves it as a tangent serves the others.
     One uniform number x chooses the kind of draw. Where x falls within that kind's weight is
     uniform again, and decides later whether the pick is kept.
     """
@@ -133,6 +136,7 @@ def _pick(
 
 @inline
 def _is_below_row(job: Job, columns: int, pick: Pick, rows_up: int) -> Any:
+    """Whether a pick would be kept at the tabulated size at or below its own, or a later one."""
     return pick.level < pick.scale * _entry(job, _row_of(pick.size) + rows_up, columns + _POWER)
 
 
@@ -167,6 +171,7 @@ def _draw_pair(job: Job, urn: Urn, held: int, clusters: int, bits: Any) -> tuple
     above = _row_of(held) + 1
     held_a, held_b = _entry(job, above, _OF_A + _POWER), _entry(job, above, _OF_B + _POWER)
 
+    # A first pick of the held cluster leaves the second only the urn, and so it weighs less.
     in_urn = listed_b.weight + small_b.weight
     apart = held_a * in_urn / (in_urn + held_b)
     first = _pick(urn, small_a, listed_a, held, held_a, apart, bits[0])
@@ -190,7 +195,8 @@ def _rule(job: Job, urn: Urn, held: int, clusters: int, bits: Any) -> Any:
     if seldom((first.size == second.size) & (first.place == second.place) & second.is_last):
         return urn, held, 0, 0
 
-    # The one that is earlier in the list stays in its place, and grows there.
+    # The one that is earlier in the list stays in its place, and grows there. Without its sign,
+    # the place −1 of a small cluster comes after all others.
     (size, place, gone_place) = either(
         np.uint64(first.place) < np.uint64(second.place),
         (first.size, first.place, second.place),

@@ -49,6 +49,7 @@ class Replica(NamedTuple):
 
 
 def make_state(n: int) -> Replica:
+    """Room for one replica of N oscillators."""
     now = scalars(others="i8", firer="i8", firings="i8", t="f8")
     return Replica(now, np.empty(n, np.int32), np.empty(n, np.float64), np.empty(n, np.int32))
 

@@ -4,7 +4,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from gpusync.engines.cpu.vectors.simd import address_of, intrinsic
 from gpusync.engines.cpu.vectors.vector_type import Vector
@@ -15,7 +14,7 @@ def either(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     """Pick one of two tuples of numbers with no branch, where a branch would not predict."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(*(cgutils.unpack_tuple(builder, one) for one in values[1:]), strict=True)
+        pairs = [[builder.extract_value(one, i) for one in values[1:]] for i in range(len(chosen))]
         picked = [builder.select(values[0], *pair) for pair in pairs]
         for select in picked:
             select.set_metadata("unpredictable", builder.module.add_metadata([]))
