@@ -43,7 +43,7 @@ def curves(
     columns = {"p": np.array(grid), "c": 1 - p}
     if known.model.has_clock:
         columns["t_mean"] = known.mean_time(p)
-        columns["n_t_var"] = 4 * known.time_std(p, 4) ** 2
+        columns["n_t_var"] = known.time_variance(p)
         if n is not None:
             columns["t_std"] = known.time_std(p, n)
     elif n is not None:

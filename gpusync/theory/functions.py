@@ -92,7 +92,7 @@ def mean_firings(p: ArrayLike, *, model: str = "scrambler", **parameters: Any) -
     -------
     numpy.ndarray
         Firings / N, with the shape of `p`. It is NaN for a model that has no firings, and for
-        Peskin's oscillators with a leak or after their first period.
+        Peskin's oscillators after their first period.
     """
     known = solution.named(model, **parameters)
     return known.firings(fractions(p))
@@ -126,6 +126,37 @@ def cluster_density(
     s, p = whole_numbers(s, "s", 1), fractions(p)
     check_shapes(s=s, p=p)
     return known.density(s, p)
+
+
+@takes_parameters
+@usual_errstate
+def density_covariance(
+    r: ArrayLike, s: ArrayLike, p: ArrayLike, *, model: str = "scrambler", **parameters: Any
+) -> Array:
+    """N Cov(c_r, c_s): how the cluster densities vary between replicas at one p, at infinite N.
+
+    One call costs what its largest size does, so ask for all sizes and all p at once.
+
+    Parameters
+    ----------
+    r, s : array_like
+        Cluster sizes, as whole numbers up to 256. With r = s the result is N Var(c_s).
+    p : array_like
+        Merges / N, from 0 to 1. All three arguments broadcast.
+    model, coupling, window, leak, **parameters
+        The model and its parameters, as in `gpusync.simulate`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The covariance times N, to six digits. It is known for the scrambler, and is NaN for other
+        models. It is also NaN for a size so rare that its N Var(c_s) is under 10⁻¹² (1 − p), and
+        where M_2 exceeds e^400.
+    """
+    known = solution.named(model, **parameters)
+    r, s, p = whole_numbers(r, "r", 1), whole_numbers(s, "s", 1), fractions(p)
+    check_shapes(r=r, s=s, p=p)
+    return known.density_covariance(r, s, p)
 
 
 @usual_errstate

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpusync.models.scrambler import Scrambler
-from gpusync.theory import front, rate_equation
+from gpusync.theory import covariance, front, rate_equation
 from gpusync.theory.checks import Array
 from gpusync.theory.exponential_sum import ExponentialSum, Rational
 from gpusync.theory.moment_equations import WithMoments, exact_moment
@@ -28,6 +28,12 @@ class Theory(WithMoments[Scrambler]):
             table[inner] = solved
             larger = table[row.reshape(p.shape), s - 1]
         return np.where(s == 1, self._singletons(p), larger)[()]
+
+    def density_covariance(self, r: np.ndarray, s: np.ndarray, p: Array) -> Array:
+        return covariance.of_sizes(r, s, p, self.model, self.is_rough)
+
+    def bin_variance(self, s_min: np.ndarray, s_max: np.ndarray, p: Array) -> Array:
+        return covariance.of_bins(s_min, s_max, p, self.model, self.is_rough)
 
     def _singletons(self, p: Array) -> Array:
         """c_1 in closed form: c² exp(Ei(−1) − Ei(−c)) with the defaults."""
@@ -49,18 +55,18 @@ class Theory(WithMoments[Scrambler]):
         return (u + waiting / self.model.coupling) / (1 - self.model.leak)
 
     @np.errstate(over="ignore")
-    def time_std(self, p: Array, n: Any) -> Array:
+    def time_variance(self, p: Array) -> Array:
         u, k = depth(p), self.model.coupling
 
         def integral(power: float) -> Array:
-            """Of c^−power, from 0 to p."""
+            """The integral of c^−power over p, from 0."""
             return np.expm1((power - 1) * u) / (power - 1)
 
         if self.model.window == "fixed":
             variance = integral(2) + (3 * integral(3) + integral(4) / k) / k
         else:
             variance = integral(3 + k) / k + np.square(1 + 1 / k) * integral(2)
-        return np.sqrt(variance / n) / (1 - self.model.leak)
+        return variance / np.square(1 - self.model.leak)
 
     @np.errstate(over="ignore")
     def firings(self, p: Array) -> Array:
@@ -141,16 +147,16 @@ class Theory(WithMoments[Scrambler]):
         """The giant forms at u = σ ln N, and must then absorb about N^(1 − σ) clusters."""
         k, leak = self.model.coupling, self.model.leak
         forming = (1 + 1 / k) * sigma / (1 - leak)
-        if k >= 1:  # its window soon covers every voltage
+        if k >= 1:  # the giant's window soon covers every voltage
             return forming
-        # Each of its firings leaves the share 1 − κ. The next comes after the others have charged
-        # across its window, and then after an exponential wait for its turn.
+        # Each firing of the giant leaves the share 1 − κ. The next comes after the others have
+        # charged across its window, and then after an exponential wait for its turn.
         across_window = math.log1p(leak * k / (1 - leak)) / leak if leak else k
         return forming + (1 - sigma) * (across_window + 1 / (1 - leak)) / -math.log1p(-k)
 
 
 def _exact(value: float) -> Rational:
-    """0.1 as 1/10, which keeps the arithmetic short."""
+    """A float as the fraction that it is written as, such as 1/10, to keep the arithmetic short."""
     return int(value) if value == int(value) else Fraction(repr(float(value)))
 
 
