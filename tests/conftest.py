@@ -2,7 +2,6 @@ import math
 import os
 import shutil
 import tempfile
-from collections import Counter
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -37,16 +36,10 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    config.pluginmanager.import_plugin("support.leaks")
+    config.pluginmanager.import_plugin("support.skip_summary")
     config.addinivalue_line("markers", "gpu: needs a real GPU, and is what .ci/gpu runs")
     config.addinivalue_line("markers", "stand_in: the twin of such a test, on the stand-in")
-
-
-def pytest_terminal_summary(terminalreporter):
-    """Give each reason for skipping once, so that it cannot bury a failure."""
-    skipped = terminalreporter.stats.get("skipped", [])
-    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
-    for reason, count in reasons.most_common():
-        terminalreporter.write_line(f"{count} skipped: {reason}")
 
 
 _STAND_IN = pytest.StashKey()
