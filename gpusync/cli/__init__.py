@@ -24,7 +24,7 @@ from gpusync.cli import (
     verify,
 )
 from gpusync.cli.command import Command, first_sentence
-from gpusync.errors import GpusyncError, GpusyncWarning, InputError
+from gpusync.errors import GpusyncError, GpusyncWarning, InputError, printable
 
 app = typer.Typer(
     add_completion=False,
@@ -55,7 +55,7 @@ def _root(
 
 
 class _Signalled(BaseException):
-    """Unlike KeyboardInterrupt, this passes through typer, and knows its signal."""
+    """Raised by a signal, whose number it holds. typer would swallow a KeyboardInterrupt."""
 
 
 def _on_signal(number: int, frame: object) -> None:
@@ -63,7 +63,7 @@ def _on_signal(number: int, frame: object) -> None:
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    print(printable(f"Warning: {message}"), file=sys.stderr)
 
 
 def _run(arguments: list[str]) -> int:
@@ -80,7 +80,7 @@ def _run(arguments: list[str]) -> int:
 
 
 def run_command(arguments: list[str]) -> int:
-    """The exit status: 2 for bad input, 1 for any other failure, and 128 + n for signal n."""
+    """Run a command. Its status is 2 for bad input, 1 for a failure and 128 + n for signal n."""
     try:
         return _run(arguments)
     except _Signalled as stop:
@@ -92,12 +92,12 @@ def run_command(arguments: list[str]) -> int:
         status, message = 2 if isinstance(error, InputError) else 1, f"Error: {error}"
     except MemoryError:
         status, message = 1, "Error: out of memory. Use fewer --threads, or a smaller job."
-    print(message, file=sys.stderr)
+    print(printable(message), file=sys.stderr)
     return status
 
 
 def _with_wildcards_expanded(arguments: list[str]) -> list[str]:
-    """Windows shells leave * and ? to the program. No file name there can hold either."""
+    """Expand * and ?, which Windows shells leave to the program. No file name there holds them."""
     expanded = []
     for argument in arguments:
         is_pattern = "*" in argument or "?" in argument
@@ -107,6 +107,7 @@ def _with_wildcards_expanded(arguments: list[str]) -> list[str]:
 
 
 def main() -> None:
+    """The `gpusync` program."""
     terminal.take_over()
     for name in "SIGINT", "SIGTERM", "SIGBREAK":  # the last is Ctrl-Break, on Windows
         if hasattr(signal, name):

@@ -10,6 +10,8 @@ from gpusync.errors import InputError
 
 
 class Command(TyperCommand):
+    """A command that explains a stray argument, and prints its help without rich."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         given, ctx.allow_extra_args = list(args), True
         rest = super().parse_args(ctx, args)
@@ -27,7 +29,7 @@ class Command(TyperCommand):
         return ["[OPTIONS]", *(str(each.metavar) for each in self.params if _is_argument(each))]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        """In the groups that the flags name, without the time that importing rich takes."""
+        """List the flags in their groups, as typer would do only after a slow import of rich."""
         groups = defaultdict(list)
         for parameter in self.get_params(ctx):
             if not (record := parameter.get_help_record(ctx)):
@@ -48,7 +50,7 @@ def _is_argument(parameter: Any) -> bool:
 
 
 def _meaning(parameter: Any) -> str:
-    """typer's own line puts a described default in two pairs of brackets."""
+    """A flag's help and default. typer would put a described default in two pairs of brackets."""
     described = isinstance(parameter.show_default, str)
     default = parameter.show_default if described else parameter.default
     if parameter.required:
@@ -61,5 +63,5 @@ def _meaning(parameter: Any) -> str:
 
 
 def first_sentence(docstring: str | None) -> str:
-    """For the list of commands, where typer would cut it to the width of one line."""
+    """A command's summary for the list of commands, which typer would cut to one line."""
     return re.split(r"(?<=\.) ", " ".join((docstring or "").split()))[0]

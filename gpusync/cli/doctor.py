@@ -2,6 +2,8 @@
 
 from typer import Exit
 
+from gpusync.errors import printable
+
 
 def doctor() -> None:
     """Report which back ends work, why the others do not, and each one's self-check."""
@@ -11,6 +13,6 @@ def doctor() -> None:
     any_works = False
     with reporting(True):
         for finding in findings():
-            print(finding.text, flush=True)
+            print(printable(finding.text), flush=True)
             any_works |= finding.works
     raise Exit(0 if any_works else 1)

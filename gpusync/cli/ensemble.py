@@ -1,5 +1,6 @@
 """``gpusync ensemble``. Numbers come in as text, so that Python and the shell share one parser."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
@@ -15,6 +16,7 @@ from gpusync.cli.options import (
     Threads,
     with_model_flags,
 )
+from gpusync.errors import printable
 from gpusync.models import arrays
 from gpusync.models.identity import in_stored_order
 from gpusync.request import defaults
@@ -49,6 +51,7 @@ _PRECISION = "single is for GPUs that are slow in double."
 _RECORD = f"Some of {_words()}. With a +, as in +jump,second, they add to the default."
 _BINS = "Sizes up to this get a bin each."
 _RESUME = "Finish the run at --out, with its own settings, sizes and replicas."
+_DRY_RUN = "Only print what is left to compute, where, and its time, memory and size."
 _POOL = "Store the counts summed over blocks of B replicas, a power of 2."
 
 Text = str | None
@@ -86,6 +89,7 @@ def ensemble(
     scheduler: Annotated[
         Text, _flag(WHERE, "ADDRESS", "Use this Dask scheduler's workers.")
     ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help=_DRY_RUN)] = False,
     quiet: Quiet = False,
 ) -> None:
     """Simulate replicas into a zarr store, or continue or extend the run it holds."""
@@ -104,7 +108,8 @@ def ensemble(
     }
     given = {name: value for name, value in flags.items() if value not in (None, False, [])}
     if resume:
-        refuse_beside_resume([*given, *["part"] * (part is not None), *["overwrite"] * overwrite])
+        others = {"part": part is not None, "overwrite": overwrite}
+        refuse_beside_resume([*given, *(name for name in others if others[name])])
     else:
         count = defaults.REPLICAS if replicas is None else replicas
         settings = make_settings(n=n or defaults.SIZES, replicas=count, **given)
@@ -115,21 +120,18 @@ def ensemble(
 
     from gpusync.cli.closing_table import closing_table
     from gpusync.request.paths import as_path
-    from gpusync.running.run import fill_store, resume_store
+    from gpusync.running.dry_run import report
+    from gpusync.running.order import order_to_fill, order_to_resume
+    from gpusync.running.run import carry_out
 
-    path = as_path(out, "--out")
+    path, is_drawn = as_path(out, "--out"), seed is None
     if resume:
-        settings = resume_store(
-            path, placement, sizes=n or None, replicas=replicas, shown=not quiet
-        )
+        make_order = partial(order_to_resume, path, sizes=n or None, replicas=replicas)
     else:
-        settings = fill_store(
-            path,
-            settings,
-            placement,
-            part=share,
-            seed_is_drawn=seed is None,
-            overwrite=overwrite,
-            shown=not quiet,
+        make_order = partial(
+            order_to_fill, path, settings, part=share, seed_is_drawn=is_drawn, overwrite=overwrite
         )
-    print(closing_table(path, settings))
+    if dry_run:
+        print(printable("\n".join(report(make_order(), placement, seed_is_drawn=is_drawn))))
+    else:
+        print(closing_table(path, carry_out(make_order, placement, shown=not quiet)))

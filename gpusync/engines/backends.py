@@ -1,8 +1,9 @@
-"""Turn a placement into engines that are known to work."""
+"""Open the engines that a placement asks for. No GPU kernel computes before its self-check."""
 
+import math
 import warnings
 
-from gpusync.engines import machine, self_check
+from gpusync.engines import self_check
 from gpusync.engines.cpu.engine import CpuEngine
 from gpusync.engines.cuda import discovery
 from gpusync.engines.cuda.device import Device
@@ -13,22 +14,24 @@ from gpusync.request.placement import Placement
 from gpusync.request.settings import Settings
 
 
-def cpus(placement: Placement) -> list[Engine]:
-    return [CpuEngine()] * (placement.threads or machine.allowed_cpus())
+def cpus(threads: int) -> list[Engine]:
+    """An engine for each thread. Making them imports numba, which a run on a GPU must not."""
+    return [CpuEngine()] * threads
 
 
-def gpus(placement: Placement, settings: Settings) -> list[Engine]:
-    """Every GPU that was asked for, or else the first that works."""
+def gpus(placement: Placement, settings: Settings, replicas: int) -> list[CudaEngine]:
+    """Every GPU that was asked for, or else the first that works, ready for so many replicas."""
     available = range(discovery.device_count())
     if placement.devices is not None:
         if placement.devices[-1] not in available:
             listed = ", ".join(map(str, available))
             raise BackendError(f"there is no GPU {placement.devices[-1]}; --device takes {listed}.")
-        return [checked_gpu(index, settings) for index in placement.devices]
+        each = math.ceil(replicas / len(placement.devices))
+        return [_ready_gpu(index, settings, each) for index in placement.devices]
     failures = []
     for index in available:
         try:
-            return [checked_gpu(index, settings)]
+            return [_ready_gpu(index, settings, replicas)]
         except self_check.MismatchError as error:
             warnings.warn(f"{error} It is not used.", GpusyncWarning, stacklevel=2)
             failures.append(str(error))
@@ -37,10 +40,15 @@ def gpus(placement: Placement, settings: Settings) -> list[Engine]:
     raise BackendError(" ".join(failures))
 
 
-def checked_gpu(index: int, settings: Settings) -> Engine:
+def open_gpu(index: int) -> CudaEngine:
+    """The engine of that GPU. It checks each kernel just before the kernel's first use."""
     with discovery.failures_explained(f"GPU {index}"):
         device = Device(discovery.import_cupy(), index)
         discovery.require_compiler_for(device.name, device.architecture)
-        engine = CudaEngine(device)
-        self_check.against_cpu(engine, settings)
+        return CudaEngine(device, check=self_check.require_known_bits)
+
+
+def _ready_gpu(index: int, settings: Settings, replicas: int) -> CudaEngine:
+    engine = open_gpu(index)
+    engine.prepare(settings, replicas)
     return engine

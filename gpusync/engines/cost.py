@@ -1,7 +1,16 @@
-"""Rough costs of a replica. They size batches and word warnings, and never touch a result."""
+"""Estimates of time and size. They plan a run and word its messages, and never touch a result.
+
+The times for one replica are those of a reference core, a recent AMD EPYC, so that every machine
+lays a store out alike. The times for a whole job are scaled to this machine.
+"""
 
 import math
+import time
+from functools import cache
 
+import numpy as np
+
+from gpusync.engines import machine
 from gpusync.engines.records import POOLED, fields, replica_bytes
 from gpusync.models.axes import Axis
 from gpusync.request.settings import Settings
@@ -10,16 +19,25 @@ _SNAPSHOT_SECONDS = 3e-7
 _SAVING_SECONDS = 1.5e-9  # for each byte
 _STORED_BYTES = {"f": 7, "i": 2, "u": 2}  # for each float, and each integer
 
+_DRAW_SECONDS = 7e-9  # for NumPy to draw an exponential variate on the reference core
+_START_SECONDS = 2.0  # for Python to load the libraries and a compiled kernel
+_CLOSING_SECONDS = 1e-8  # for each byte of a replica that the closing table reads
+_LANES, _LONE_SLOWDOWN = 8, 2  # a replica that runs alone costs twice what it does in a full vector
+
 
 def seconds(settings: Settings, n: int) -> float:
-    """On one core of a recent processor."""
+    """The time to compute one replica on the reference core."""
     simulating = settings.model.seconds(settings.method, n, settings.reach(n))
     passes = 2 if settings.axis is Axis.OFFSET else 1
     return passes * simulating + len(settings.grid) * _SNAPSHOT_SECONDS
 
 
 def stored_bytes(settings: Settings, n: int) -> float:
-    """After compression: floats barely shrink, and a bin that can fill takes under a byte."""
+    """The size of one replica in a store.
+
+    Floats barely shrink when they are compressed. A size bin takes under a byte if clusters can
+    fill it, and else nothing.
+    """
     layout = fields(settings, n)
     clusters = [n - settings.reach_at(n, index).merges for index in range(len(settings.grid))]
     dense = (one for one in layout.values() if not {"bin", "cluster"} & {*one.dimensions})
@@ -31,5 +49,32 @@ def stored_bytes(settings: Settings, n: int) -> float:
 
 
 def saving_seconds(settings: Settings, n: int) -> float:
-    """To compress and write a replica, on one core."""
+    """The time to compress and write one replica on the reference core."""
     return replica_bytes(settings, n) * _SAVING_SECONDS
+
+
+def cpu_seconds(settings: Settings, n: int, replicas: int, threads: int) -> float:
+    """The time for so many threads of this machine to compute and save so many replicas."""
+    cores = machine.allowed_cpus()
+    each = math.ceil(replicas / min(threads, cores))
+    if settings.kernels.cpu.has_lanes and each < _LANES:
+        each = min(_LONE_SLOWDOWN * each, _LANES)
+    saving = replicas * saving_seconds(settings, n) / cores
+    return (each * seconds(settings, n) + saving) * _slowness()
+
+
+def command_seconds(settings: Settings, replicas: dict[int, int]) -> float:
+    """The time that `gpusync ensemble` takes here to start, and to print its closing table."""
+    read = sum(count * replica_bytes(settings, n) for n, count in replicas.items())
+    return (_START_SECONDS + read * _CLOSING_SECONDS) * _slowness()
+
+
+@cache
+def _slowness() -> float:
+    """How many times slower than the reference core this machine's cores are, by a short trial."""
+    generator, draws, times = np.random.default_rng(0), np.empty(20_000), []
+    for _ in range(20):
+        started = time.perf_counter()
+        generator.standard_exponential(out=draws)
+        times.append(time.perf_counter() - started)
+    return min(times) / len(draws) / _DRAW_SECONDS

@@ -2,25 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
-from gpusync import models
 from gpusync._version import __version__
 from gpusync.engines import backends, machine, self_check
 from gpusync.engines.cpu.engine import CpuEngine
 from gpusync.engines.cuda import discovery
 from gpusync.errors import BackendError
 from gpusync.models.streams import STREAM_VERSION
-from gpusync.request.settings import PRECISIONS, make_settings
+from gpusync.request.settings import make_settings
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One line of `gpusync doctor`."""
+
     text: str
     works: bool = False  # it shows that a back end works
 
 
 def findings() -> Iterator[Finding]:
+    """The versions in use, and the self-check of the CPU and of each GPU."""
     yield Finding(f"gpusync {__version__}, stream version {STREAM_VERSION}")
     yield _cpu()
     wheels = ", ".join(
@@ -29,6 +30,11 @@ def findings() -> Iterator[Finding]:
     try:
         discovery.import_cupy()
         yield Finding(f"cupy: {wheels or 'imported'}")
+        if discovery.has_temporary_cache():
+            yield Finding(
+                "cupy: its cache folder cannot be written, so each run compiles again. To keep "
+                "the kernels, set CUPY_CACHE_DIR to a folder that you can write to."
+            )
         yield Finding("nvrtc: {}.{}".format(*discovery.nvrtc_version()))
         count = discovery.device_count()
     except BackendError as error:
@@ -49,13 +55,15 @@ def _cpu() -> Finding:
 
 
 def _gpu(index: int) -> Finding:
+    checked = 0
     try:
-        for (model, method), kernel in models.METHODS.items():
-            for precision in PRECISIONS[: 1 + kernel.has_single]:
-                job: dict[str, Any] = {"model": model, "method": method, "precision": precision}
-                settings = make_settings(n=2, replicas=1, seed=0, **job)
-                engine = backends.checked_gpu(index, settings)
+        gpu = backends.open_gpu(index)
+        for settings in self_check.every_method():
+            for kernel in settings.kernels.cuda:
+                gpu.using(kernel).prepare(settings, settings.replicas)
+                checked += 1
     except BackendError as error:
         return Finding(f"cuda: does not work: {error}")
-    passed = "Self-check passed: every kernel matches the CPU bit for bit."
-    return Finding(f"cuda: works on {engine.device}. {passed}", True)
+    where = f"{gpu.device}, whose driver runs CUDA up to {gpu.versions['cuda_driver']}"
+    passed = f"Self-check passed: all {checked} kernels give the CPU's bits."
+    return Finding(f"cuda: works on {where}. {passed}", True)

@@ -6,16 +6,20 @@ from typing import Protocol
 from gpusync.engines.records import Records
 from gpusync.request.settings import Settings
 
-# Told the merges done since its last call, a few times a second. It raises to stop the work.
+# An engine calls this a few times a second, with the merges that it has made since the last call.
+# To stop the engine, it raises.
 Tick = Callable[[int], None]
-# Brings a computed batch to the host. Another thread calls it, once, while the next one computes.
+# Calling this brings a computed batch to the host. Another thread does so, once, while the engine
+# computes the next batch.
 Fetch = Callable[[], Records]
 
 
 class Engine(Protocol):
+    """Computes batches of replicas. Every engine gives the same bits."""
+
     @property
     def backend(self) -> str:
-        """The name that --backend gives it."""
+        """The name that --backend gives this kind of engine."""
 
     @property
     def device(self) -> str:
@@ -23,23 +27,23 @@ class Engine(Protocol):
 
     @property
     def versions(self) -> dict[str, str]:
-        """Of the libraries that only this back end computes with, for provenance."""
+        """The versions of the libraries that only this back end uses, for provenance."""
 
     @property
     def lockstep(self) -> bool:
         """Whether a batch takes about as long however few replicas it has."""
 
     def advice(self, settings: Settings) -> str | None:
-        """What a user could change to make this run much faster on it."""
+        """What a user could change to make this run much faster on this engine."""
 
     def batch_size(self, settings: Settings, n: int, suggested: int) -> int:
-        """The replicas it wants in one call: as suggested, unless speed or memory says no."""
+        """The most replicas for one call: as suggested, unless speed or memory says otherwise."""
 
     def works_one_by_one(self, settings: Settings, n: int, replicas: int) -> bool:
         """Whether so many replicas take as long in one call as in a call each."""
 
     def host_bytes(self, settings: Settings, n: int, replicas: int) -> int:
-        """The main memory it needs for a batch, beyond the records."""
+        """The main memory that the engine needs for a batch, beyond the records."""
 
     def compute(self, settings: Settings, n: int, replicas: range, tick: Tick) -> Fetch:
-        """Simulate those replicas."""
+        """Simulate those replicas, and return the function that fetches their records."""

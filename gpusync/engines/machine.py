@@ -48,12 +48,22 @@ def _memory_in_use(group: Path) -> int:
             kinds = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
             cached = "active_file", "inactive_file", "slab_reclaimable"
             return max(0, used - sum(int(kinds.get(prefix + kind, 0)) for kind in cached))
+    return memory_of_process()
+
+
+def memory_of_process() -> int:
+    """The bytes of main memory that this process holds now."""
     return psutil.Process().memory_info().rss
 
 
 def free_disk(path: Path) -> int:
-    existing = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
-    return shutil.disk_usage(existing).free
+    """The free bytes of the disk on which that path lies, or would lie."""
+    return shutil.disk_usage(nearest_existing(path)).free
+
+
+def nearest_existing(path: Path) -> Path:
+    """That path, or the first folder above it that exists."""
+    return next(folder for folder in (path, *path.absolute().parents) if folder.exists())
 
 
 def _cgroup_numbers(

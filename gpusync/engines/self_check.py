@@ -56,10 +56,6 @@ def require_known_bits(engine: Engine, settings: Settings) -> None:
         )
 
 
-def against_cpu(engine: Engine, settings: Settings) -> None:
-    require_known_bits(engine, settings)
-
-
 def digests_of(engine: Engine, settings: Settings) -> list[Digests]:
     """Run the tiny jobs for the model, method and precision of those settings."""
     found = []

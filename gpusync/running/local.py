@@ -9,12 +9,14 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from gpusync.engines import machine
+from gpusync.engines import cost, machine
 from gpusync.engines.interface import Engine, Fetch
 from gpusync.engines.records import Records, replica_bytes
+from gpusync.request import ranges
 from gpusync.request.placement import Placement
 from gpusync.request.settings import Settings
 from gpusync.running import choice, feasibility
+from gpusync.running.forecast import Forecast, expected_cost, expected_seconds
 from gpusync.running.plan import Batch, Crew, Pending
 from gpusync.running.progress import POLL_SECONDS, Progress
 from gpusync.store.layout import CHUNK_BYTES
@@ -25,6 +27,11 @@ Save = Callable[[int, range, Records], None]
 
 
 class LocalRunner:
+    """Computes pending replicas with this machine's threads and GPUs.
+
+    Making one chooses the back ends, and raises if the work cannot be done.
+    """
+
     def __init__(
         self,
         settings: Settings,
@@ -57,30 +64,39 @@ class LocalRunner:
             for backend, crews in self._by_backend.items()
         ]
 
+    def forecast(self) -> Forecast:
+        """Estimate the time and the memory, for a dry run."""
+        crews = chain.from_iterable(self._by_backend.values())
+        seconds, memory = expected_cost(crews, self._pending)
+        return Forecast(self.description, self.advice, seconds, memory)
+
     def fill(self, writer: Writer, progress: Progress) -> None:
         self.run(writer.save, progress)
 
     def run(self, save: Save, progress: Progress) -> None:
+        """Compute every batch, and hand each to `save`, which several threads call at once."""
         for crews in self._by_backend.values():
             batches = chain.from_iterable(crew.batches(self._pending[crew.n]) for crew in crews)
             execute(self._settings, batches, crews[0].engines, save, progress)
 
     def _warn_if_slow(self, crews: list[Crew]) -> None:
         settings, largest = self._settings, crews[0]
-        seconds = sum(choice.estimated_seconds(crew, self._pending[crew.n]) for crew in crews)
+        counts = {crew.n: ranges.count(self._pending[crew.n]) for crew in crews}
+        engines = len(largest.engines)
+        seconds = sum(cost.cpu_seconds(settings, n, counts[n], engines) for n in counts)
         if not settings.model.why_slow(
             settings.method, largest.n, settings.reach(largest.n), seconds
         ):
             return
-        where = feasibility.cores(min(len(largest.engines), machine.allowed_cpus()))
+        where = feasibility.cores(min(engines, machine.allowed_cpus()))
         if largest.engines[0].lockstep:
-            seconds = sum(choice.probed_seconds(crew, self._pending[crew.n]) for crew in crews)
+            seconds = sum(expected_seconds(crew, self._pending[crew.n]) for crew in crews)
             where = f"{largest.device}, by a short probe"
         feasibility.warn_if_slow(settings, largest.n, seconds, where)
 
 
 class _Stopped(BaseException):
-    pass
+    """Raised from an engine's tick, to stop its batch when the run ends early."""
 
 
 def execute(

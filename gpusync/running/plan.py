@@ -11,14 +11,16 @@ from gpusync.request import ranges
 from gpusync.request.settings import Settings
 from gpusync.store.layout import chunk_length
 
-Pending = dict[int, list[range]]  # for each N
+Pending = dict[int, list[range]]  # the replicas still to be computed, for each N
 
-UNCHUNKED = 1  # the chunk of results that stay in memory
+UNCHUNKED = 1  # stands for the length of a chunk where results stay in memory
 _BATCH_SECONDS = 1.0  # about what an interruption loses on each core
 
 
 @dataclass(frozen=True)
 class Batch:
+    """The replicas that an engine computes in one call."""
+
     n: int
     replicas: range
 
@@ -29,9 +31,10 @@ class Crew:
 
     settings: Settings
     n: int
-    chunk: int
+    chunk: int  # the replicas in one chunk of the store
     engines: Sequence[Engine]
     length: int  # of a full batch. It is fixed beforehand, while a GPU's memory is still free
+    layout: str = ""  # of the kernel on a GPU, such as "a warp for each replica"
 
     @property
     def backend(self) -> str:
@@ -42,11 +45,19 @@ class Crew:
         return ", ".join(dict.fromkeys(engine.device for engine in dict.fromkeys(self.engines)))
 
     def batches(self, parts: list[range]) -> Iterator[Batch]:
+        """Cut those replicas into batches, which the engines take in turn."""
         cut = self._in_even_rounds if self.engines[0].lockstep else self._by_chunks
         return (Batch(self.n, replicas) for replicas in cut(parts))
 
+    def first_length(self, parts: list[range]) -> int:
+        """The replicas in the first of those batches. The others are about as long, or shorter."""
+        return len(next(self.batches(parts)).replicas)
+
     def _in_even_rounds(self, parts: list[range]) -> Iterator[range]:
-        """As few rounds as possible. A chunk that two batches share costs less than another."""
+        """Equal batches for GPUs, in as few rounds as possible.
+
+        They ignore the chunks, since to write a chunk twice costs less than one more round.
+        """
         left, engines = ranges.count(parts), len(self.engines)
         share = math.ceil(left / (engines * max(1, math.ceil(left / (self.length * engines)))))
         for part in parts:
@@ -55,6 +66,7 @@ class Crew:
                 yield part[len(part) * index // count : len(part) * (index + 1) // count]
 
     def _by_chunks(self, parts: list[range]) -> Iterator[range]:
+        """Batches for CPU threads, which end at the edge of a chunk where they can."""
         left = ranges.count(parts)
         # What does not make a whole round is shared out, so that a few replicas use every engine.
         last_round = left % (self.length * len(self.engines))
@@ -74,14 +86,21 @@ class Crew:
                 start = stop
 
     def _least_share(self, replicas: int) -> int:
-        """Each share of a chunk rewrites the rest of it, in turn, so smaller ones end later."""
+        """The shortest batch that is worth a thread of its own.
+
+        Threads that share a chunk take turns to rewrite all of it, so with more and shorter
+        batches the last one would end later.
+        """
         rewriting = 2 * (self.chunk - 1) * cost.saving_seconds(self.settings, self.n)
         each = cost.seconds(self.settings, self.n)
         return int(math.sqrt(min(self.chunk, replicas) * rewriting / each))
 
 
 def crew_of(engines: Sequence[Engine], settings: Settings, n: int, chunk: int) -> Crew:
-    """A batch is a chunk, or less if that is slow, unless the engines know better."""
+    """Set those engines to work on that N.
+
+    They are offered batches of one chunk, or of less if a chunk is slow, and have the last word.
+    """
     most = chunk_length(settings, n) if chunk == UNCHUNKED else chunk
     suggested = min(most, 1 << (_replicas_in_time(settings, n).bit_length() - 1))
     length = min(engine.batch_size(settings, n, suggested) for engine in dict.fromkeys(engines))
@@ -94,6 +113,8 @@ def _replicas_in_time(settings: Settings, n: int) -> int:
 
 @dataclass(frozen=True)
 class Task:
+    """The replicas that a Dask worker computes and writes at one go."""
+
     n: int
     parts: list[range]
     on_gpu: bool = False
@@ -108,20 +129,21 @@ class Backlog:
 
     @property
     def sizes(self) -> list[int]:
-        """Those with replicas left, largest first."""
+        """The values of N that have replicas left, largest first."""
         return [n for n, parts in self._left.items() if parts]
 
     def for_cpu(self, n: int, batch: int = 1) -> Task:
-        """One chunk, or as many as fill the lanes of a CPU's vectors."""
+        """Take a task of one chunk, or of as many as fill the lanes of a CPU's vectors."""
         return Task(n, self._take(n, max(1, batch // self._chunks[n])))
 
     def for_gpus(self, n: int, batch: int, gpus: int) -> Task:
-        """One batch at most, and equal ones, so that no round is left nearly empty."""
+        """Take a task of at most one batch. The tasks are equal, so no round is nearly empty."""
         total, most = math.ceil(self._totals[n] / self._chunks[n]), max(1, batch // self._chunks[n])
         rounds = math.ceil(total / (most * gpus))
         return Task(n, self._take(n, math.ceil(total / (rounds * gpus))), on_gpu=True)
 
     def give_back(self, task: Task) -> None:
+        """Put back a task that was not done."""
         self._left[task.n] = deque(ranges.joined([*task.parts, *self._left[task.n]]))
 
     def _take(self, n: int, chunks: int) -> list[range]:

@@ -2,6 +2,7 @@
 
 import builtins
 import contextlib
+import html
 import logging
 import sys
 import threading
@@ -10,6 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from gpusync.engines import cost
+from gpusync.errors import printable
 from gpusync.request import ranges
 from gpusync.request.settings import Settings
 
@@ -33,6 +35,7 @@ class Progress:
         self._first: tuple[float, int, float] | None = None
 
     def add(self, n: int, merges: int) -> None:
+        """Count so many more merges of that N."""
         with self._lock:
             self._merges += merges
             self._fraction += merges * self._share[n]
@@ -40,6 +43,7 @@ class Progress:
             self._first = self._first or (time.monotonic(), self._merges, self._fraction)
 
     def refresh(self) -> None:
+        """Show the fraction done, the rate and the time left."""
         words = "starting"
         if self._first is not None and self._fraction > self._first[2]:
             since, merges, fraction = self._first
@@ -49,11 +53,13 @@ class Progress:
         self._show(min(self._fraction, 0.999), words)
 
     def finish(self) -> None:
+        """Show the rate and the time of the whole run."""
         elapsed = time.monotonic() - self._started
         self._show(1.0, f"{_rate(self._merges / elapsed)}, done in {duration(elapsed)}")
 
 
 def duration(seconds: float) -> str:
+    """A time in words, such as "3.5 min"."""
     for unit, size in ("years", 365.25 * 86400), ("days", 86400), ("h", 3600), ("min", 60):
         if seconds >= 2 * size:
             return f"{seconds / size:,.1f} {unit}"
@@ -65,10 +71,10 @@ def _rate(merges: float) -> str:
 
 
 def say(text: str) -> None:
-    """Losing the display must never stop the work."""
+    """Print a note on stderr, if that is still possible: losing it must never stop the work."""
     if sys.stderr is not None:
         with contextlib.suppress(OSError, ValueError):
-            print(text, file=sys.stderr, flush=True)
+            print(printable(text), file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):
@@ -86,12 +92,12 @@ class _Notes(logging.Handler):
         elif time.monotonic() >= self._due:
             self._due = time.monotonic() + POLL_SECONDS
             self._show = self._show or self._display.enter_context(_display(at_once=True))
-            self._show(min(record.done, 0.999), record.getMessage())
+            self._show(min(record.done, 0.999), printable(record.getMessage()))
 
 
 @contextlib.contextmanager
 def reporting(shown: bool) -> Iterator[None]:
-    """Print what everything inside logs. Otherwise it goes where the program's own logs go."""
+    """If `shown`, print the notes that are logged inside. If not, leave them to `logging`."""
     log = logging.getLogger("gpusync")
     if not shown or any(isinstance(handler, _Notes) for handler in log.handlers):
         yield
@@ -113,6 +119,7 @@ def reporting(shown: bool) -> Iterator[None]:
 def progress_of(
     settings: Settings, pending: dict[int, list[range]], shown: bool
 ) -> Iterator[Progress]:
+    """The progress of those replicas, with a display if it is to be shown."""
     with _display() if shown else contextlib.nullcontext(lambda fraction, words: None) as show:
         progress = Progress(settings, pending, show)
         yield progress
@@ -121,7 +128,11 @@ def progress_of(
 
 @contextlib.contextmanager
 def _display(*, at_once: bool = False) -> Iterator[Show]:
-    """One that begins late, `at_once`, also leaves no bar behind."""
+    """The display that suits stderr.
+
+    `at_once` is for a stage that has already run for a while. Its display starts with no delay, and
+    leaves no bar behind.
+    """
     if _in_notebook():
         yield _notebook_bar()
     elif _on_terminal():
@@ -138,6 +149,7 @@ def _on_terminal() -> bool:
 
 
 def _lines(due: float) -> Show:
+    """A display of plain lines for a log. The first comes after `due` seconds."""
     started = time.monotonic()
 
     def show(fraction: float, words: str) -> None:
@@ -188,7 +200,7 @@ def _notebook_bar() -> Show:
 
     def show(fraction: float, words: str) -> None:
         text = f"{int(100 * fraction)}% {words}"
-        html = f'<progress value="{fraction:.3f}"></progress> {text}'
-        handle.update({"text/plain": text, "text/html": html}, raw=True)
+        bar = f'<progress value="{fraction:.3f}"></progress> {html.escape(text)}'
+        handle.update({"text/plain": text, "text/html": bar}, raw=True)
 
     return show

@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -13,32 +13,31 @@ import numpy as np
 import xarray as xr
 
 from gpusync.engines import records
-from gpusync.errors import GpusyncError, InputError
+from gpusync.errors import GpusyncError
 from gpusync.models.streams import STREAM_VERSION
-from gpusync.request import hints, ranges
+from gpusync.request import hints
 from gpusync.request.parts import Part
 from gpusync.request.placement import Placement
-from gpusync.request.settings import Settings, stored_settings
+from gpusync.request.settings import Settings
 from gpusync.running import feasibility
 from gpusync.running.cluster.client import ClusterRunner, connect
 from gpusync.running.local import LocalRunner
+from gpusync.running.order import Order, order_to_fill, order_to_resume
 from gpusync.running.plan import UNCHUNKED, Pending
 from gpusync.running.progress import Progress, progress_of, reporting
-from gpusync.store import layout, locking
-from gpusync.store.compatibility import extents_for, manifest_for, resuming
-from gpusync.store.group import Group, finished_of
+from gpusync.store import locking
+from gpusync.store.compatibility import resuming
 from gpusync.store.labels import labelled, public_dtype
 from gpusync.store.location import Location
-from gpusync.store.manifest import Manifest
 from gpusync.store.writer import WriteError, Writer
 
 _log = logging.getLogger(__name__)
 
 
 class Runner(Protocol):
-    """Making one raises if the work cannot be done."""
+    """Computes pending replicas into a store, on this machine or on a cluster."""
 
-    description: str
+    description: str  # of the back end
     advice: str | None  # on how the run could be much faster
 
     def provenance(self) -> list[dict[str, Any]]: ...
@@ -54,7 +53,7 @@ def runner_for(
     chunks: dict[int, int],
     claim: locking.Claim,
 ) -> Iterator[Runner]:
-    """The store is locked, but not yet changed."""
+    """The runner for that placement. It raises, with the store unchanged, if it cannot work."""
     if placement.cluster is None:
         yield LocalRunner(settings, placement, pending, chunks)
         return
@@ -72,84 +71,40 @@ def fill_store(
     overwrite: bool,
     shown: bool,
 ) -> Settings:
-    """Returns the settings as run: the store's seed and grid stand for a drawn or rounded one."""
+    """Compute what the store lacks of those settings, and return the settings as they were run.
 
-    def plan() -> _Job:
-        found, wanted = locking.inspect(out), settings
-        if found is not None and seed_is_drawn and not overwrite:
-            wanted = replace(settings, seed=found.settings["seed"])
-        manifest = manifest_for(out, found, wanted, part, overwrite)
-        return _job(out, manifest, dict.fromkeys(settings.sizes, settings.replicas))
-
-    feasibility.check_records(settings)
-    return _carry_out(out, plan, placement, shown)
+    They may differ from the given ones: the store's seed stands for a drawn one, and its grid for
+    one that differs by rounding.
+    """
+    make_order = partial(
+        order_to_fill, out, settings, part=part, seed_is_drawn=seed_is_drawn, overwrite=overwrite
+    )
+    return carry_out(make_order, placement, shown)
 
 
 def resume_store(
     out: Path, placement: Placement, *, sizes: object = None, replicas: object = None, shown: bool
 ) -> Settings:
-    """Finish what the store was asked for, with its own settings.
-
-    `sizes` and `replicas` stand in for the store's own. A new N gets the store's largest count.
-    """
-
-    def plan() -> _Job:
-        found = locking.inspect(out)
-        if found is None or not found.extents:
-            raise InputError(
-                f"{str(out)!r} holds no run to resume. Give the --out of a run that has begun, or "
-                "drop --resume and give the settings."
-            )
-        own = {n: extent.replicas for n, extent in found.extents.items()}
-        if found.share:
-            own = dict.fromkeys(found.share.own, found.share.replicas)
-        settings = stored_settings(
-            found.settings,
-            n=sorted(own) if sizes is None else sizes,
-            replicas=max(own.values()) if replicas is None else replicas,
-        )
-        feasibility.check_records(settings)
-        part = found.share.part if found.share else None
-        manifest = manifest_for(out, found, settings, part, False)
-        kept = own if replicas is None else {}
-        return _job(out, manifest, {n: kept.get(n, settings.replicas) for n in settings.sizes})
-
-    return _carry_out(out, plan, placement, shown)
+    """Finish what the store was asked for, or extend it, and return its settings."""
+    return carry_out(
+        partial(order_to_resume, out, sizes=sizes, replicas=replicas), placement, shown
+    )
 
 
-@dataclass(frozen=True)
-class _Job:
-    manifest: Manifest
-    settings: Settings
-    counts: dict[int, int]  # the replicas of each N in the whole run
-    extents: dict[int, layout.Extent]
-
-    def asked(self, n: int) -> range:
-        return self.manifest.share.own[n] if self.manifest.share else range(self.counts[n])
-
-
-def _job(out: Path, manifest: Manifest, counts: dict[int, int]) -> _Job:
-    settings = stored_settings(manifest.settings, n=list(counts), replicas=max(counts.values()))
-    extents: dict[int, layout.Extent] = {}
-    for n, count in counts.items():
-        extents |= extents_for(out, manifest, replace(settings, sizes=(n,), replicas=count))
-    return _Job(manifest, settings, counts, extents)
-
-
-def _carry_out(out: Path, plan: Callable[[], _Job], placement: Placement, shown: bool) -> Settings:
-    plan()  # where locks are not shared, even a run that is then refused would stop a live one
+def carry_out(make_order: Callable[[], Order], placement: Placement, shown: bool) -> Settings:
+    """Lock the store, compute what it lacks of the order, and return the order's settings."""
+    # The order is made twice. Where locks are not shared, to take the lock stops a live run, so
+    # refusals must come first. But until the lock is held, another run may change the store.
+    out = make_order().out
     with reporting(shown), locking.claim(out) as claim:
-        job, location = plan(), Location(out)
-        pending = _pending(location, job)
-        feasibility.check_disk(job.settings, pending, out, _reclaimed_bytes(out, job.manifest))
-        writer = Writer(location, job.manifest, claim)
-        chunks = {n: job.extents[n].chunk for n in pending}
-        with runner_for(job.settings, placement, pending, chunks, claim) as runner:
-            _log.info(f"{_described(job)}, into {str(out)!r}.")
-            _say_what_exists(out, job, pending)
-            writer.prepare(job.extents, runner.provenance())
-            compute_into(writer, job.settings, placement, pending, runner, shown)
-    return job.settings
+        order = make_order()
+        settings, pending = order.settings, order.pending()
+        writer = Writer(Location(out), order.manifest, claim)
+        with runner_for(settings, placement, pending, order.chunks(pending), claim) as runner:
+            _announce(order, pending)
+            writer.prepare(order.extents, runner.provenance())
+            compute_into(writer, settings, placement, pending, runner, shown)
+    return settings
 
 
 def compute_into(
@@ -160,6 +115,7 @@ def compute_into(
     runner: Runner,
     shown: bool,
 ) -> None:
+    """Run the pending replicas into a store that has been prepared for them."""
     with contextlib.ExitStack() as stack:
         if pending:
             _introduce(runner)
@@ -177,6 +133,7 @@ def _introduce(runner: Runner) -> None:
 
 @contextlib.contextmanager
 def _noting_what_is_kept(location: Location, placement: Placement) -> Iterator[None]:
+    """Add to any error or interruption the command that continues the run."""
     try:
         yield
     except locking.ReplacedError:
@@ -203,51 +160,20 @@ def _flags_of(placement: Placement) -> list[object]:
     return [word for flag, value in flags.items() if value for word in (flag, value)]
 
 
-def _pending(location: Location, job: _Job) -> Pending:
-    # Every group is checked, since preparing the store would take a stranger's for its own.
-    groups = {n: Group(location, job.manifest, n).checked() for n in job.manifest.extents}
-    pending = {}
-    for n in job.settings.sizes:
-        finished = finished_of(groups[n]).replicas if n in groups else []
-        if finished:
-            groups[n].require_files(finished)
-        if missing := ranges.without([job.asked(n)], finished):
-            pending[n] = missing
-    return pending
-
-
-def _reclaimed_bytes(out: Path, manifest: Manifest) -> int:
-    groups = (out / layout.group_name(n) for n in manifest.discarded)
-    return sum(file.lstat().st_size for group in groups for file in group.rglob("*"))
-
-
-def _described(job: _Job) -> str:
-    """With a line for each number of replicas, and the model only once."""
-    lines = []
-    for count in dict.fromkeys(job.counts.values()):
-        sizes = tuple(n for n in job.counts if job.counts[n] == count)
-        lines += replace(job.settings, sizes=sizes, replicas=count).describe().splitlines()
-    return "\n".join(dict.fromkeys(lines))
-
-
-def _say_what_exists(out: Path, job: _Job, pending: Pending) -> None:
-    manifest, asked = job.manifest, sum(len(job.asked(n)) for n in job.counts)
-    if manifest.share:
-        whole = sum(job.counts.values())
-        _log.info(f"Part {manifest.share.part} takes {asked:,} of all {whole:,} replicas.")
-    if not manifest.extents:
-        return
-    left = sum(map(ranges.count, pending.values()))
-    _log.info(f"The store already has {asked - left:,} of these {asked:,} replicas.")
-    if left and manifest.stream_version != STREAM_VERSION:
+def _announce(order: Order, pending: Pending) -> None:
+    for text in order.describe(), *order.what_exists(pending):
+        _log.info(text)
+    manifest = order.manifest
+    if manifest.extents and pending and manifest.stream_version != STREAM_VERSION:
         _log.info(
             f"It began with stream version {manifest.stream_version}, and new replicas use "
             f"{STREAM_VERSION}: the same law, other bits. "
-            f"{hints.command('info', out)} shows which are which."
+            f"{hints.command('info', order.out)} shows which are which."
         )
 
 
 def in_memory(settings: Settings, placement: Placement, *, shown: bool) -> xr.Dataset:
+    """Compute the replicas of one N into a Dataset, with no store."""
     (n,) = settings.sizes
     replicas, fields = range(settings.replicas), records.fields(settings, n)
     shapes = {name: (len(field.rows_of(replicas)), *field.shape) for name, field in fields.items()}

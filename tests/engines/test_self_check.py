@@ -2,11 +2,13 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from gpusync import BackendError
 from gpusync.engines import records, self_check
 from gpusync.engines.cpu.engine import CpuEngine
+from gpusync.engines.kernel_arguments import SMALL_SIZES
 from gpusync.errors import InputError
 from gpusync.models.arrays import ARRAYS
 from gpusync.models.axes import Axis
@@ -62,3 +64,14 @@ def test_one_wrong_bit_in_any_array_is_named():
     for engine.wrong in all_that_can_be_asked(settings)[1]:
         with pytest.raises(BackendError, match=f"with other {engine.wrong} than"):
             self_check.require_known_bits(engine, settings)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_the_jobs_use_the_list_of_large_clusters_and_reach_synchrony(name):
+    jobs = list(self_check.tiny_jobs(METHODS[name]))
+    found = [CpuEngine().compute(job, job.sizes[0], range(3, 5), int)() for job in jobs]
+    if not METHODS[name].kernels.has_voltages:  # such a method has no list
+        # A warp has 32 lanes, so this many clusters make it go through the list more than once.
+        assert found[0]["counts"][..., SMALL_SIZES:].sum(axis=-1).max() > 32
+    if METHODS[name].model.has_clock:
+        assert any(np.isfinite(one["synchrony"]).any() for one in found if "synchrony" in one)

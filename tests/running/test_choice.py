@@ -5,9 +5,10 @@ import threading
 
 import pytest
 
-from gpusync.engines import backends, machine, probe
+from gpusync.engines import backends, cost, machine, probe
 from gpusync.engines.cuda import discovery
 from gpusync.errors import BackendError, GpusyncWarning
+from gpusync.request import defaults
 from gpusync.request.placement import make_placement
 from gpusync.request.settings import make_settings
 from gpusync.running.local import LocalRunner
@@ -28,6 +29,12 @@ class Device:
         self.lanes, self.merge_seconds, self.memory = lanes, merge_seconds, memory
         self.busy, self.versions = 0.0, {}
 
+    def prepare(self, settings, replicas):
+        pass
+
+    def kernel_for(self, settings, replicas):
+        return settings.kernels.cuda[-1]
+
     def advice(self, settings):
         return None
 
@@ -46,6 +53,7 @@ class Device:
         return (n - 1) * self.merge_seconds * max(1, replicas / self.lanes)
 
     def compute(self, settings, n, replicas, tick):
+        assert self.lockstep, "to compute on the CPU is to compile for it"
         left, call = self.seconds(n, len(replicas)), 1e-3
         merges_a_second = len(replicas) * (n - 1) / left
         while left > 0:
@@ -56,7 +64,7 @@ class Device:
         return dict
 
 
-CORE = {"lanes": 1, "merge_seconds": 3e-8}
+CORE = {"lanes": 1, "merge_seconds": 2e-8}
 GPUS = {
     "fast": {"lanes": 30_000, "merge_seconds": 1.4e-6},
     "slow": {"lanes": 100, "merge_seconds": 2e-5},
@@ -68,6 +76,7 @@ GPUS = {
 def runner_with(monkeypatch):
     monkeypatch.setattr(probe, "perf_counter", lambda: getattr(clock, "now", 0.0))
     monkeypatch.setattr(discovery, "require_cupy_installed", lambda: None)
+    monkeypatch.setattr(cost, "_slowness", lambda: 1.0)
     monkeypatch.setattr(machine, "allowed_cpus", lambda: 64)
     monkeypatch.setattr(machine, "free_memory", lambda: 10**12)
 
@@ -94,32 +103,47 @@ def chosen(runner):
     ("n", "replicas"),
     [(10**9, 1), (10**8, 60), (10**7, 1000), (10**6, 10**4), (128_000, 40_000), (2000, 10**7)],
 )
-def test_auto_is_within_a_fifth_of_the_better_choice(runner_with, kind, threads, n, replicas):
+def test_auto_takes_the_gpu_unless_the_cpu_is_clearly_faster(
+    runner_with, kind, threads, n, replicas
+):
     gpu = Device("cuda", **GPUS[kind])
     seconds = {"cpu": Device("cpu", **CORE).seconds(n, math.ceil(replicas / threads))}
     if gpu.memory >= n:
         rounds = math.ceil(replicas / gpu.batch_size(None, n, 0))
         seconds["cuda"] = rounds * gpu.seconds(n, replicas / rounds)
     backend = chosen(runner_with(gpu, threads, n=n, replicas=replicas))[n]
-    assert seconds[backend] <= 1.2 * min(seconds.values())
+    on_gpu = seconds.get("cuda", math.inf)
+    if on_gpu <= seconds["cpu"] + 2:
+        assert backend == "cuda"
+    if on_gpu > 5 * seconds["cpu"] + 2:
+        assert backend == "cpu"
     assert gpu.busy <= 3 * probe.PROBE_SECONDS
+
+
+@pytest.mark.parametrize("kind", GPUS)
+@pytest.mark.parametrize("threads", [1, 8, 64])
+def test_the_main_job_takes_any_gpu_whatever_the_cores(runner_with, kind, threads):
+    gpu = Device("cuda", **GPUS[kind])
+    runner = runner_with(gpu, threads, n=defaults.SIZES, replicas=defaults.REPLICAS)
+    assert set(chosen(runner).values()) == {"cuda"}
+    assert gpu.busy == 0
 
 
 def test_each_n_has_its_own_back_end_and_the_reason_is_said(runner_with):
     runner = runner_with(Device("cuda", **GPUS["small"]), 2, n="1e5,1e8,1e9", replicas=2000)
     assert chosen(runner) == {10**5: "cuda", 10**8: "cpu", 10**9: "cpu"}
-    assert (
-        "N = 100000: cuda, since probes suggest 3.0 s on cpu and 0.1 s on cuda"
-        in runner.description
-    )
-    assert "N = 1000000000: cpu, since it has too little memory" in runner.description
+    for said in (
+        "N = 100000: cuda on simulated cuda with a thread for each replica, which gave",
+        "N = 100000000: cpu on 2 threads, since that should take about 33.3 min, and a probe",
+        "N = 1000000000: cpu on 2 threads, since it has too little memory",
+    ):
+        assert said in runner.description
 
 
-@pytest.mark.parametrize("replicas", [10, 1000])
-def test_a_short_job_starts_no_gpu(runner_with, replicas):
-    runner = runner_with(None, 1, n=30_000, replicas=replicas)
+def test_a_job_that_is_over_at_once_starts_no_gpu(runner_with):
+    runner = runner_with(None, 1, n=30_000, replicas=100)
     assert chosen(runner) == {30_000: "cpu"}
-    assert "starting a GPU" in runner.description
+    assert "sooner than a GPU would have started" in runner.description
 
 
 def test_a_time_warning_speaks_of_the_back_end_in_use(runner_with):

@@ -55,6 +55,14 @@ def test_the_same_bits_as_a_local_run(client, out, cli):
     assert all(on_cluster[name] == local[name] for name in ("machine", "versions"))
 
 
+def test_a_dry_run_asks_the_workers_and_writes_nothing(client, out, cli):
+    job = "--scheduler", client.scheduler.address, "--backend", "cpu", "--out", out
+    said = cli("ensemble", *job, "--dry-run").stdout
+    assert "Back end: cpu on 2 Dask workers" in said
+    assert "MB on each worker" in said
+    assert not out.exists()
+
+
 def test_tasks_in_flight_are_bounded_and_own_their_chunks(client, out, monkeypatch):
     monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", 8)
     submit, chunks, in_flight = client_side.ClusterRunner._submit, [], []
@@ -129,7 +137,12 @@ def test_a_worker_uses_its_gpu(stand_in, out):
         assert "--precision single" in report["advice"]
         assert "cupy" in report["versions"]
         backend, _, batch = report["crews"][40]
-        assert (backend, batch) == ("cuda", 512)
+        wave = stand_in.multiprocessors * stand_in.threads_each
+        assert (backend, batch) == ("cuda", wave // 32)
+        assert report["layouts"] == ["a warp for each replica"]
+        assert "--nthreads 3" in report["advice"]
+        larger = worker.forecast(request | {"share": {40: 1000}})
+        assert (larger["crews"][40][2], larger["layouts"]) == (wave, ["a thread for each replica"])
         stand_in.reported_memory = 1  # as while another task holds the device
         worker.fill_chunks(request, 40, [(0, 20)])
     assert_true_to_seed(out, {40: 20})

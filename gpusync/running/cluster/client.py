@@ -7,15 +7,18 @@ import queue
 import time
 import warnings
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
-from gpusync.engines import cost
+from gpusync.engines import cost, machine
 from gpusync.errors import BackendError, GpusyncError, GpusyncWarning, InputError
 from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import ranges
 from gpusync.request.settings import Settings
 from gpusync.running import feasibility
 from gpusync.running.cluster import worker
+from gpusync.running.cluster.worker import TASKS_IN_FLIGHT
+from gpusync.running.forecast import Forecast
 from gpusync.running.plan import Backlog, Pending, Task
 from gpusync.running.progress import POLL_SECONDS, Progress
 from gpusync.store.locking import Claim
@@ -24,7 +27,6 @@ from gpusync.store.writer import Writer
 
 _log = logging.getLogger(__name__)
 
-TASKS_IN_FLIGHT = 3  # for each thread or GPU: one running, and enough waiting that it never idles
 _RECOUNT_SECONDS = 5.0
 _TIMEOUT_SECONDS = 5
 
@@ -56,7 +58,76 @@ def connect(cluster: Any) -> Iterator[Any]:
         yield client
 
 
+def forecast(
+    settings: Settings,
+    backend: str,
+    pending: Pending,
+    chunks: dict[int, int],
+    out: Path,
+    client: Any,
+) -> Forecast:
+    """Ask the present workers what they would do, for a dry run. It waits for none."""
+    if not (pending and (workers := len(client.nthreads()))):
+        counts = {n: ranges.count(parts) for n, parts in pending.items()}
+        seconds = sum(cost.cpu_seconds(settings, n, counts[n], 1) for n in counts)
+        unknown = "unknown, since the cluster has no worker yet. These figures are for one CPU core"
+        return Forecast(unknown, None, seconds, machine.memory_of_process(), " on the client")
+    folder = machine.nearest_existing(out.absolute())
+    request = _request_for(settings, backend, pending, chunks, folder, workers)
+    reports = client.run(worker.forecast, request, on_error="return")
+    for address, report in reports.items():
+        if isinstance(report, BaseException):
+            raise BackendError(_explained(f"The worker {address} cannot take part", report))
+    found = list(reports.values())
+    # Each has timed an equal share, but the faster ones will take more of the tasks.
+    seconds = workers / sum(1 / report["seconds"] for report in found)
+    advice = next(filter(None, (report["advice"] for report in found)), None)
+    memory = max(report["memory"] for report in found)
+    return Forecast(_described(found, backend), advice, seconds, memory, " on each worker")
+
+
+def _request_for(
+    settings: Settings,
+    backend: str,
+    pending: Pending,
+    chunks: dict[int, int],
+    folder: Path,
+    workers: int,
+) -> dict[str, Any]:
+    """What a worker must know of a run, as plain data."""
+    return {
+        "settings": {"n": settings.sizes, "replicas": settings.replicas, **settings.identity()},
+        "share": {n: math.ceil(ranges.count(pending[n]) / workers) for n in pending},
+        "chunks": chunks,
+        "backend": backend,
+        "stream_version": STREAM_VERSION,
+        "store": str(folder),
+    }
+
+
+def _backends_and_devices(reports: list[dict[str, Any]]) -> tuple[str, str]:
+    crews = [crew for report in reports for crew in report["crews"].values()]
+    return _listed(crew[0] for crew in crews), ", ".join(sorted({crew[1] for crew in crews}))
+
+
+def _described(reports: list[dict[str, Any]], asked: str) -> str:
+    """The back ends of the workers that made those reports, in words."""
+    backends, devices = _backends_and_devices(reports)
+    workers = f"{len(reports)} Dask worker{'s' if len(reports) > 1 else ''}"
+    phrases = [f"{backends} on {workers} with {devices}"]
+    if layouts := _listed(name for report in reports for name in report.get("layouts", [])):
+        phrases.append(f"with {layouts} on a GPU")
+    if asked == "auto":
+        phrases.append("as chosen there for each N")
+    return ", ".join(phrases)
+
+
 class ClusterRunner:
+    """Computes pending replicas on Dask workers.
+
+    Making one waits for the first worker, and raises if a worker cannot take part.
+    """
+
     def __init__(
         self,
         settings: Settings,
@@ -70,7 +141,7 @@ class ClusterRunner:
         self._backlog = Backlog(pending, chunks)
         self._threads: dict[str, int] = {}  # by each worker's address
         self._crews: dict[str, dict[int, tuple[str, str, int]]] = {}  # back end, device, batch
-        self._facts: list[dict[str, str]] = []  # each worker's machine and versions
+        self._reports: list[dict[str, Any]] = []  # of every worker that has taken part
         self._running: dict[Any, tuple[Task, list[str] | None]] = {}
         self.description = ""
         self.advice: str | None = None
@@ -85,37 +156,30 @@ class ClusterRunner:
                 self._first_task = client.submit(int, pure=False)
             time.sleep(POLL_SECONDS)
         workers = max(1, len(client.nthreads()))
-        self._request: dict[str, Any] = {
-            "settings": {"n": settings.sizes, "replicas": settings.replicas, **settings.identity()},
-            "share": {n: math.ceil(ranges.count(pending[n]) / workers) for n in pending},
-            "chunks": chunks,
-            "backend": backend,
-            "stream_version": STREAM_VERSION,
-            "store": str(claim.folder),
-            "token": claim.token,
-            "sees_lock": True,
-        }
+        self._request = _request_for(settings, backend, pending, chunks, claim.folder, workers)
+        self._request |= {"token": claim.token, "sees_lock": True}
         self._recount()
-        found = [crew for crews in self._crews.values() for crew in crews.values()]
-        self._backend = _listed(backend for backend, _, _ in found)
-        devices, count = ", ".join(sorted({device for _, device, _ in found})), len(self._crews)
+        self._backend, devices = _backends_and_devices(self._reports)
         self._device = f"Dask workers with {devices}"
-        self.description = (
-            f"{self._backend} on {count} Dask worker{'s' * (count > 1)} with {devices}"
-        )
-        if backend == "auto":
-            self.description += ", as chosen there for each N"
+        self.description = _described(self._reports, backend)
         self._warn_if_slow()
 
     def provenance(self) -> list[dict[str, Any]]:
         if not self._pending:
             return []
-        names = dict.fromkeys(name for facts in self._facts for name in facts)
-        versions = {name: _listed(f[name] for f in self._facts if name in f) for name in names}
-        machine = versions.pop("machine", "unknown")
-        return [provenance_entry(self._backend, self._device, self._pending, versions, machine)]
+        # A worker of an earlier release reports neither its versions nor its machine.
+        each = [report.get("versions", {}) for report in self._reports]
+        names = dict.fromkeys(name for versions in each for name in versions)
+        versions = {name: _listed(one[name] for one in each if name in one) for name in names}
+        machines = _listed(report.get("machine", "unknown") for report in self._reports)
+        return [
+            provenance_entry(
+                self._backend, self._device, self._pending, versions, machines or "unknown"
+            )
+        ]
 
     def fill(self, writer: Writer, progress: Progress) -> None:
+        """Keep the workers busy until every replica is written and marked done."""
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         recount = time.monotonic() + _RECOUNT_SECONDS
         try:
@@ -173,6 +237,7 @@ class ClusterRunner:
                 del self._running[future]
 
     def _reports_of(self, addresses: list[str]) -> dict[str, Any]:
+        """Ask those workers to report, and return the crews of each one that has not left."""
         request, is_first = self._request | {"sees_lock": False}, not self._crews
         try:
             reports = self._client.run(worker.report, request, workers=addresses, on_error="return")
@@ -187,16 +252,17 @@ class ClusterRunner:
             elif isinstance(report, BaseException):
                 raise BackendError(_explained(f"The worker {address} cannot take part", report))
             else:
-                # A worker of an earlier release reports none of these three.
-                machine = {"machine": report.get("machine", "unknown")}
-                self._facts.append(report.get("versions", {}) | machine)
+                self._reports.append(report)
                 self.advice = self.advice or report.get("advice")
                 if not report["sees_lock"]:
                     self._do_without_lock(f"The worker {address}")
         return {address: report["crews"] for address, report in reports.items()}
 
     def _submit_next(self) -> Any:
-        """GPUs and CPUs each get tasks of their own size, so neither holds the other back."""
+        """Submit one more task and return its future, or None if enough are in flight.
+
+        GPUs and CPUs each get tasks of their own size, so neither holds the other back.
+        """
         for n in self._backlog.sizes:
             gpus = [address for address in self._threads if self._crews[address][n][0] == "cuda"]
             cpus = [address for address in self._threads if address not in gpus]
@@ -225,9 +291,9 @@ class ClusterRunner:
             cost.seconds(self._settings, n) * math.ceil(ranges.count(parts) / cores)
             for n, parts in self._pending.items()
         )
-        where = feasibility.cores(cores) + ", if their GPUs did not help" * (
-            "cuda" in self._backend
-        )
+        where = feasibility.cores(cores)
+        if "cuda" in self._backend:
+            where += ", if their GPUs did not help"
         feasibility.warn_if_slow(self._settings, max(self._pending), seconds, where)
 
 

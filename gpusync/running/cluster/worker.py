@@ -19,13 +19,15 @@ from gpusync.models.streams import STREAM_VERSION
 from gpusync.request.placement import Placement
 from gpusync.request.settings import stored_settings
 from gpusync.running import choice, feasibility
-from gpusync.running.plan import Crew
+from gpusync.running.forecast import expected_cost
+from gpusync.running.plan import Crew, Pending
 from gpusync.store import manifest
 from gpusync.store.group import Group
 from gpusync.store.location import Location
 from gpusync.store.locking import Claim
 from gpusync.store.writer import write_errors
 
+TASKS_IN_FLIGHT = 3  # for each thread or GPU: one running, and enough waiting that it never idles
 _CHECK_SECONDS = 0.5
 _REMEMBERED_RUNS = 4
 _using_gpu = threading.Lock()
@@ -35,11 +37,11 @@ Written = list[tuple[int, int, np.ndarray | None]]  # first replica, stop, and a
 
 
 class LockUnseenError(BackendError):
-    """To a worker, a client that has died looks like one whose lock it cannot see."""
+    """The worker sees no lock on the store: the client has died, or locks are not shared."""
 
 
 def report(request: dict[str, Any], dask_worker: Any = None) -> dict[str, Any]:
-    """Raises if this worker cannot take part."""
+    """Tell the client how this worker will compute each N, or raise if it cannot take part."""
     try:
         return _report(request, dask_worker.state.nthreads if dask_worker else 1)
     except OSError as error:  # which the client would take for a lost connection
@@ -48,17 +50,43 @@ def report(request: dict[str, Any], dask_worker: Any = None) -> dict[str, Any]:
 
 def _report(request: dict[str, Any], threads: int) -> dict[str, Any]:
     crews = _ready_crews(request, threads)
-    for crew in crews.values():
-        feasibility.check_memory(crew, [range(crew.chunk)])
     engines = [crew.engines[0] for crew in crews.values()]
-    settings = next(iter(crews.values())).settings
     versions = {name: one for engine in engines for name, one in engine.versions.items()}
-    return {
-        "crews": {n: (crew.backend, crew.device, crew.length) for n, crew in crews.items()},
+    return _facts_of(crews, threads) | {
         "sees_lock": _claim_of(request).is_held(),
         "machine": machine.kind(),
         "versions": manifest.software() | versions,
-        "advice": next(filter(None, (engine.advice(settings) for engine in engines)), None),
+    }
+
+
+def forecast(request: dict[str, Any], dask_worker: Any = None) -> dict[str, Any]:
+    """Like `report`, for a dry run. It adds the time and the memory for this worker's share."""
+    _require_stream_version(request)
+    if not os.access(request["store"], os.W_OK):
+        raise _unseen(request)
+    threads = dask_worker.state.nthreads if dask_worker else 1
+    with _using_gpu:
+        crews = _choose(request, threads)
+        seconds, memory = expected_cost(crews.values(), _share_of(request))
+    return _facts_of(_with_one_engine(crews), threads) | {"seconds": seconds, "memory": memory}
+
+
+def _facts_of(crews: dict[int, Crew], threads: int) -> dict[str, Any]:
+    """The crews as plain data, with any advice. It raises if one of them lacks the memory."""
+    advice, layouts = [], set()
+    for crew in crews.values():
+        feasibility.check_memory(crew, [range(crew.chunk)])
+        advice.append(crew.engines[0].advice(crew.settings))
+        layouts.add(crew.layout)
+        if crew.engines[0].lockstep and threads == 1:
+            advice.append(
+                "A worker with a GPU has one thread, so its GPU idles while it saves. Start the "
+                f"workers with --nthreads {TASKS_IN_FLIGHT}."
+            )
+    return {
+        "crews": {n: (crew.backend, crew.device, crew.length) for n, crew in crews.items()},
+        "layouts": sorted(filter(None, layouts)),
+        "advice": " ".join(dict.fromkeys(filter(None, advice))) or None,
     }
 
 
@@ -85,16 +113,12 @@ def fill_chunks(request: dict[str, Any], n: int, spans: list[tuple[int, int]]) -
 
 
 def _ready_crews(request: dict[str, Any], threads: int) -> dict[int, Crew]:
-    """Every task checks too, since workers may join at any time."""
-    if request["stream_version"] != STREAM_VERSION:
-        raise BackendError(
-            f"it has stream version {STREAM_VERSION}, and the client {request['stream_version']}. "
-            "Install the same gpusync on both."
-        )
+    """The run's crews on this worker. Every task asks, since a worker may join at any time."""
+    _require_stream_version(request)
     _require_live_run(request)
     if (crews := _crews.get(request["token"])) is None:
         with _using_gpu:  # batches are sized once, while no task holds the device's memory
-            crews = _crews.get(request["token"]) or _choose(request, threads)
+            crews = _crews.get(request["token"]) or _with_one_engine(_choose(request, threads))
             _crews[request["token"]] = crews
             for token in list(_crews)[:-_REMEMBERED_RUNS]:
                 del _crews[token]
@@ -106,19 +130,39 @@ def _choose(request: dict[str, Any], threads: int) -> dict[int, Crew]:
     sizes, replicas = identity.pop("n"), identity.pop("replicas")
     settings = stored_settings(identity, n=sizes, replicas=replicas)
     placement = Placement(request["backend"], threads)
-    share = {n: [range(count)] for n, count in request["share"].items()}
-    crews = choice.choose(placement, settings, share, request["chunks"]).crews
+    return choice.choose(placement, settings, _share_of(request), request["chunks"]).crews
+
+
+def _share_of(request: dict[str, Any]) -> Pending:
+    """As many replicas of each N as this worker can expect to get."""
+    return {n: [range(count)] for n, count in request["share"].items()}
+
+
+def _with_one_engine(crews: dict[int, Crew]) -> dict[int, Crew]:
+    """Crews for a single task, which has a single thread."""
     return {n: replace(crew, engines=crew.engines[:1]) for n, crew in crews.items()}
 
 
+def _require_stream_version(request: dict[str, Any]) -> None:
+    if request["stream_version"] != STREAM_VERSION:
+        raise BackendError(
+            f"it has stream version {STREAM_VERSION}, and the client {request['stream_version']}. "
+            "Install the same gpusync on both."
+        )
+
+
+def _unseen(request: dict[str, Any]) -> BackendError:
+    return BackendError(
+        f"it does not see this run's store at {request['store']!r}, or may not write to it. "
+        "Put --out on a file system that all workers mount at the same path."
+    )
+
+
 def _require_live_run(request: dict[str, Any]) -> None:
-    """The token goes with the client's lock, so a task that outlives its run writes nothing."""
+    """Raise unless the client still holds the store, so that a task never outlives its run."""
     claim = _claim_of(request)
     if not (claim.stands() and os.access(claim.folder, os.W_OK)):
-        raise BackendError(
-            f"it does not see this run's store at {request['store']!r}, or may not write to it. "
-            "Put --out on a file system that all workers mount at the same path."
-        )
+        raise _unseen(request)
     if request["sees_lock"] and not claim.is_held():
         raise LockUnseenError("it does not see the client's lock on the store.")
 
@@ -128,6 +172,7 @@ def _claim_of(request: dict[str, Any]) -> Claim:
 
 
 def _now_and_then(check: Callable[[], None]) -> Callable[[int], None]:
+    """An engine's tick that makes that check twice a second."""
     due = time.monotonic() + _CHECK_SECONDS
 
     def tick(merges: int) -> None:

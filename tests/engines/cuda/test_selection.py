@@ -1,7 +1,10 @@
 """Which back end runs, and what the user is told when a GPU does not."""
 
+import os
 import re
+import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -9,12 +12,17 @@ from support.runs import assert_true_to_seed, run, shell
 
 import gpusync
 from gpusync import models
+from gpusync.engines import backends, self_check
 from gpusync.engines.cuda import discovery
+from gpusync.models.cuda_kernels import WARP_REPLICAS
+from gpusync.request.settings import make_settings
+
+TESTS = Path(__file__).parents[2]
 
 
 @pytest.fixture(autouse=True)
 def every_job_is_worth_a_gpu(monkeypatch):
-    monkeypatch.setattr("gpusync.running.choice.GPU_START_SECONDS", 0)
+    monkeypatch.setattr("gpusync.running.choice.AT_ONCE_SECONDS", 0)
 
 
 def raising(error):
@@ -24,8 +32,10 @@ def raising(error):
     return fail
 
 
-def cupy_with(monkeypatch, count, nvrtc_version=lambda: (12, 9)):
-    cupy = SimpleNamespace(cuda=SimpleNamespace(runtime=SimpleNamespace(getDeviceCount=count)))
+def cupy_with(monkeypatch, count, nvrtc_version=lambda: (12, 9), driver_version=0):
+    runtime = SimpleNamespace(getDeviceCount=count, driverGetVersion=lambda: driver_version)
+    driver = SimpleNamespace(get_build_version=lambda: 13000)
+    cupy = SimpleNamespace(cuda=SimpleNamespace(runtime=runtime, driver=driver))
     monkeypatch.setitem(sys.modules, "cupy", cupy)
     nvrtc = SimpleNamespace(getVersion=nvrtc_version)
     monkeypatch.setitem(sys.modules, "cupy_backends.cuda.libs.nvrtc", nvrtc)
@@ -35,6 +45,11 @@ BROKEN = {
     "CuPy is not installed": lambda patch: patch.setitem(sys.modules, "cupy", None),
     "no GPU with a working NVIDIA driver": lambda patch: cupy_with(
         patch, raising(RuntimeError("cudaErrorInsufficientDriver:\ntoo old"))
+    ),
+    "12.4, and this CuPy needs CUDA 13. Uninstall cupy-cuda13x and install gpusync's cuda12": (
+        lambda patch: cupy_with(
+            patch, raising(RuntimeError("cudaErrorInsufficientDriver")), driver_version=12040
+        )
     ),
     "reports no GPU": lambda patch: cupy_with(patch, lambda: 0),
     "NVRTC, which compiles the kernels, is missing": lambda patch: cupy_with(
@@ -67,11 +82,65 @@ def test_without_a_working_gpu(reason, monkeypatch, cli, out):
     assert "cpu: works" in doctor.stdout
 
 
-def test_auto_weighs_a_gpu_that_works(cuda, cli, out):
-    result = cli("ensemble", "--n", 10, "--replicas", 2, "--out", out)
-    assert "and cuda on GPU 0" in result.stderr
-    assert re.search(r"N = 10: (cpu|cuda), since probes suggest", result.stderr)
-    assert "cuda: works on GPU 0" in cli("doctor").stdout
+def test_auto_takes_a_gpu_that_works_and_makes_no_cpu_engine(cuda, cli, out, monkeypatch):
+    monkeypatch.delattr(backends, "CpuEngine")
+    said = cli("ensemble", "--n", 10, "--replicas", 2, "--out", out).stderr
+    assert re.search(r"Back end: cuda on GPU 0 .* with a warp for each replica, which gave", said)
+
+
+@pytest.mark.slow
+def test_doctor_checks_every_kernel(cuda, cli):
+    kernels = sum(len(settings.kernels.cuda) for settings in self_check.every_method())
+    said = cli("doctor").stdout
+    assert re.search(f"cuda: works on GPU 0 .* all {kernels} kernels give the CPU's bits", said)
+
+
+@pytest.mark.slow
+def test_the_main_job_runs_on_cuda_with_the_cpus_bits_and_without_numba(compilers, tmp_path):
+    script = """
+import sys
+from support.on_stand_in import wire
+wire()
+from gpusync.cli import run_command
+assert run_command(["ensemble", "--replicas", "28"]) == 0
+assert not {"numba", "llvmlite"} & set(sys.modules)
+"""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [TESTS.parent, TESTS]))}
+    command = [sys.executable, "-c", script]
+    ended = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr
+    assert re.search("Back end: cuda on GPU 0 .* with a warp for each replica", ended.stderr)
+    sizes = 2000, 8000, 16_000, 32_000, 128_000
+    assert_true_to_seed(tmp_path / "ensemble.zarr", dict.fromkeys(sizes, 28))
+
+
+@pytest.fixture
+def checked(monkeypatch):
+    """The names of the kernels that are sent to the self-check, which is not run."""
+    names = []
+
+    def note(engine, settings):
+        names.append(engine.kernel_for(settings, 3).name)
+
+    monkeypatch.setattr(self_check, "require_known_bits", note)
+    return names
+
+
+@pytest.mark.parametrize(
+    ("more", "kernel", "layout"), [(0, "lazy_warp", "a warp"), (1, "lazy", "a thread")]
+)
+def test_the_kernel_in_use_is_checked_and_named(stand_in, checked, cli, out, more, kernel, layout):
+    replicas = stand_in.multiprocessors * WARP_REPLICAS + more
+    job = "--n", "5,6", "--p", 1, "--replicas", replicas, "--out", out
+    assert f"with {layout} for each replica" in cli("ensemble", *job).stderr
+    assert checked == [kernel]
+
+
+def test_a_batch_that_is_halved_has_its_new_kernel_checked(stand_in, checked):
+    stand_in.memory, stand_in.reported_memory = 600_000, 2**30
+    settings = make_settings(n=50, replicas=200)
+    backends.open_gpu(0).compute(settings, 50, range(200), int)()
+    assert checked == ["lazy", "lazy_warp"]
 
 
 @pytest.mark.slow
@@ -112,11 +181,43 @@ def test_a_gpu_too_old_for_nvrtc_13_is_sent_to_cuda12(stand_in, cli, out, monkey
         assert re.search(r"GPU 3 .* is sm_70, and NVRTC 13 .* cuda12 extra", said)
 
 
-def test_an_unwritable_home_is_mended_by_a_cache_folder(compilers, tmp_path, monkeypatch):
-    (tmp_path / "home").touch()  # a file in its place stops even root
+@pytest.mark.parametrize(
+    ("command", "said"),
+    [
+        (("info", "run.zarr"), "replicas"),
+        (("ensemble", "--resume", "--out", "run.zarr", "--backend", "cpu"), "replicas"),
+        (("theory", "--p", 0.5, "--max-size", 2), "c_s"),
+        (("doctor",), "set CUPY_CACHE_DIR"),
+    ],
+)
+@pytest.mark.slow
+def test_an_unwritable_home_stops_no_command(compilers, out, monkeypatch, command, said):
+    run(out)
+    (out.parent / "home").touch()  # a file in its place stops even root
     monkeypatch.delenv("CUPY_CACHE_DIR", raising=False)
-    said = shell("doctor", HOME=str(tmp_path / "home")).stdout
-    if "\ncupy: " in said:
-        pytest.skip("This CuPy makes no cache folder when it is imported.")
-    assert "set CUPY_CACHE_DIR" in said
-    assert "extra" not in said
+    hidden = {"CUDA_VISIBLE_DEVICES": ""}
+    ended = shell(*command, cwd=out.parent, HOME=str(out.parent / "home"), **hidden)
+    assert ended.returncode == 0, ended.stderr
+    assert said in ended.stdout
+
+
+def with_cupy_that(folder, monkeypatch, source):
+    """Puts a CuPy of that source in the way of any real one."""
+    (folder / "cupy.py").write_text(source)
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setenv("CUPY_CACHE_DIR", str(folder))
+    monkeypatch.setitem(sys.modules, "cupy", None)  # so that the entry is restored afterwards
+    del sys.modules["cupy"]
+
+
+def test_cupys_warning_of_no_toolkit_is_dropped(tmp_path, monkeypatch):
+    warning = "CUDA path could not be detected. Set CUDA_PATH environment variable"
+    with_cupy_that(tmp_path, monkeypatch, f"import warnings\nwarnings.warn({warning!r})\nok = 1")
+    discovery.import_cupy_before_zarr()
+    assert sys.modules["cupy"].ok
+
+
+def test_a_cupy_that_would_stop_zarr_is_named(tmp_path, monkeypatch):
+    with_cupy_that(tmp_path, monkeypatch, "raise RuntimeError('broken')")
+    with pytest.raises(gpusync.BackendError, match=r"CuPy cannot be imported \(broken.*uninstall"):
+        discovery.import_cupy_before_zarr()
