@@ -132,7 +132,7 @@ def test_a_worker_uses_its_gpu(stand_in, out):
     (out / "N40/t/c/0/0").unlink()
     with locking.claim(out) as claim:
         request = request_for(out, claim.token, "cuda")
-        stand_in.single_over_double = 64
+        stand_in.single_over_double, stand_in.threads_each = 64, 512
         report = worker.report(request)
         assert "--precision single" in report["advice"]
         assert "cupy" in report["versions"]
