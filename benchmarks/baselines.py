@@ -17,6 +17,7 @@ LANES = 8
 
 
 def plain_rules(n: int) -> float:
+    """The scrambler's rules as written, in NumPy."""
     replica = merges_of_one_replica(n, np.random.default_rng(1))
     return seconds_of(lambda: deque(replica, maxlen=0)) / (n - 1)
 
@@ -55,7 +56,7 @@ def _draw_blocks(job: Job, draws: np.ndarray, logs: np.ndarray, blocks: int) -> 
 
 
 def random_numbers(blocks: int = 100_000) -> float:
-    """Our own generator and log, for the two steps of a merge."""
+    """Only the random numbers and their logarithms, for the two steps of a merge."""
     job = make_job(make_settings(n=128_000, replicas=LANES), 128_000, range(LANES))
     arrays = aligned(DRAWS, np.uint64), aligned((3, DRAWS), np.float64)
     _draw_blocks(job, *arrays, 1)

@@ -18,6 +18,7 @@ _TWINS = {
 
 
 def has_avx512() -> bool:
+    """Whether this processor has the widest vectors, for which some targets are higher."""
     return bool(binding.get_host_cpu_features().get("avx512f"))
 
 

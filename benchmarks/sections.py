@@ -10,7 +10,7 @@ import tempfile
 from functools import partial
 
 import gpusync
-from benchmarks import baselines, host, peers, precision, waiting
+from benchmarks import baselines, dry_run, gpu, host, peers, precision, release, waiting
 from benchmarks.measure import (
     Ratio,
     Rows,
@@ -27,9 +27,12 @@ from gpusync.request.settings import make_settings
 
 N = 128_000
 CPU = "ensemble", "--backend", "cpu"
+# Near a + b = 1, most picks are of listed clusters of very unlike sizes, which costs the most.
+_POWERS = (0.25, 0.25), (0.5, 0), (0.5, 0.5), (0.6, 0.6), (0.75, 0.25), (0.75, 0.75), (1, 0.25)
 
 
 def _draws(found: Ratio) -> str:
+    """A ratio to NumPy's time for one draw, and the time itself."""
     return f"{found} draws, {found.seconds * 1e9:,.1f} ns"
 
 
@@ -45,7 +48,7 @@ def merge() -> Rows:
 
 
 def _quietest() -> str:
-    """Neighbours on a shared core slow a draw more than a merge, which flatters the ratio."""
+    """The fastest merge over the fastest draw. A busy core slows a draw more than a merge."""
     settings = make_settings(n=N, replicas=8, seed=1)
     batch = partial(CpuEngine().compute, settings, N, range(8), lambda merges: None)
     pairs = [(seconds_of(batch) / (8 * N), draw(samples=9)) for _ in range(600)]
@@ -93,6 +96,30 @@ def models() -> Rows:
     yield "NumPy rules over voltage method, N = 16,000", str(faster), "≥ 5"
 
 
+def power() -> Rows:
+    """A merge of the power model over one of the additive model, for the kernels i^a j^b."""
+    for n, replicas, rounds in (10**5, 32, 9), (10**7, 1, 3):
+        additive = merge_timer(n, replicas, model="additive")
+        for a, b in _POWERS:
+            timer = merge_timer(n, replicas, model="power", homogeneity=a + b, skew=a - b)
+            yield f"N = {n:,}, a = {a}, b = {b}", str(ratio(timer, additive, rounds)), "≤ 3.5"
+    for model in "additive", "power":
+        huge = command(*CPU, "--model", model, "--n", "1e8", "--replicas", 1)
+        used = f"{huge.peak_bytes / 1e6:.0f} MB, {huge.seconds:.1f} s"
+        yield f"one {model} replica of N = 1e8", used, ""
+
+
+def history() -> Rows:
+    """A merge of one replica's history over a merge of an ensemble."""
+    for model in "scrambler", "additive":
+        gpusync.history(100, seed=1, model=model)
+        for n, replicas in (N, 128), (4 * 10**6, 8):
+            one = partial(gpusync.history, n, seed=1, model=model)
+            ensemble = merge_timer(n, replicas, model=model)
+            found = ratio(lambda one=one, n=n: seconds_of(one) / n, ensemble)
+            yield f"{model}, N = {n:,}", f"{found}, {found.seconds * 1e9:.0f} ns", "≤ 10"
+
+
 def peskin() -> Rows:
     """The deterministic oscillators, to t = 10."""
     for leak in 0.0, 0.5:
@@ -123,6 +150,7 @@ def threads() -> Rows:
 
 
 def _merge_in_new_process(**environment: str) -> float:
+    """The seconds of a merge in a process with these environment variables."""
     script = f"from benchmarks.measure import merge_timer; print(merge_timer({N}, 1024)())"
     return json.loads(
         subprocess.check_output([sys.executable, "-c", script], env=os.environ | environment)
@@ -173,33 +201,12 @@ def cluster() -> Rows:
         yield "speed over two local threads", str(ratio(here, there, rounds=2)), "≥ 0.85"
 
 
-def gpu() -> Rows:
-    """Speed of one GPU over that of all CPU cores."""
-    try:
-        run_seconds(n=100, replicas=1, backend="cuda")
-    except gpusync.BackendError:
-        yield "every GPU figure", "not measured: no GPU works here", ""
-        return
-    jobs = {
-        "lazy, 128,000 × 4,096": {"n": N, "replicas": 4096},
-        "the same, in single precision": {"n": N, "replicas": 4096, "precision": "single"},
-        "lazy, 16,000 × 65,536": {"n": 16_000, "replicas": 65_536},
-        "lazy, 2,000 × 1M, --pool 256": {"n": 2000, "replicas": 2**20, "pool": 256},
-        "voltage, 4,000 × 2,048": {"n": 4000, "replicas": 2048, "method": "voltage"},
-        "additive, 128,000 × 4,096": {"n": N, "replicas": 4096, "model": "additive"},
-        "Erdős–Rényi, 128,000 × 4,096": {"n": N, "replicas": 4096, "model": "erdos-renyi"},
-    }
-    for name, job in jobs.items():
-        run_seconds(**job | {"replicas": 8, "backend": "cuda"})
-        cpu, cuda = (partial(run_seconds, **job, backend=backend) for backend in ("cpu", "cuda"))
-        yield name, str(ratio(cpu, cuda, rounds=3)), ""
-
-
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(merge, sizes, precision.precision, precision.bias, jumps, models, peers.peers, peskin),
-        *(threads, memory, startup, cluster, gpu),
+        *(merge, release.release, sizes, precision.precision, precision.bias, jumps, history),
+        *(models, power, peers.peers, peskin),
+        *(threads, memory, startup, cluster, gpu.gpu, gpu.first_run, dry_run.estimates),
         *(host.ceiling, host.merging, waiting.results, waiting.front),
     )
 }

@@ -299,20 +299,23 @@ def merge_ensembles(
     return Ensemble(path)
 
 
-def open_ensemble(path: str | os.PathLike[str]) -> Ensemble:
+def open_ensemble(path: str | os.PathLike[str], *, progress: bool = True) -> Ensemble:
     """Open a store for reading, also while a run is writing to it.
 
     Parameters
     ----------
     path : str or path
         The store's folder, a zip file of it, or its URL. A URL needs the ``remote`` extra.
+    progress : bool
+        Whether to show the progress of a download.
 
     Returns
     -------
     Ensemble
         A mapping from each N to a lazy Dataset of its finished replicas.
     """
-    return Ensemble(path)
+    with reporting(progress):
+        return Ensemble(path)
 
 
 def _resume(

@@ -22,8 +22,16 @@ times = st.lists(st.floats(0, 3) | st.floats(0, 60), min_size=1, max_size=6)
 clock_options = st.tuples(variants, st.sampled_from([KERNELS[name] for name in WITH_CLOCK])).map(
     lambda pair: pair[0] | pair[1]
 )
+power_options = st.tuples(st.floats(0, 2), st.floats(0, 1)).map(
+    lambda pair: {
+        "model": "power",
+        "homogeneity": pair[0],
+        "skew": pair[1] * min(pair[0], 2 - pair[0]),
+    }
+)
 kernel_options = st.one_of(
     lazy_options,
     variants.map(lambda variant: variant | {"method": "voltage"}),
     st.sampled_from([{"model": model} for model in CLOCKLESS]),
+    power_options,
 )

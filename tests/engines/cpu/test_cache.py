@@ -1,5 +1,6 @@
 """Compiled kernels are kept, and never outlive their sources."""
 
+import ast
 import os
 import shutil
 import subprocess
@@ -10,6 +11,20 @@ import pytest
 from support.runs import shell, simulate
 
 import gpusync
+from gpusync.engines.cpu import kernel_cache
+
+
+def test_the_digest_covers_all_that_kernels_import_from_other_folders():
+    imported = {
+        alias.name
+        for file in kernel_cache.compiled_files()
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.ImportFrom)
+        and node.module.startswith("gpusync")
+        and not node.module.startswith("gpusync.engines.cpu")
+        for alias in node.names
+    }
+    assert imported - {"list_capacity"} == set(kernel_cache.IMPORTED)  # only `make_state` calls it
 
 
 @pytest.mark.slow
