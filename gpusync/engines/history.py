@@ -62,7 +62,7 @@ def _settings_for(n: int, p: float, keywords: Mapping[str, Any]) -> Settings:
     if kind.why_not_by_p:
         raise InputError(f"The {kind.name} model has no history. {_SERVED}")
     settings = make_settings(n=n, replicas=1, p=p, record="largest", **keywords)
-    if kind.has_clock and not settings.kernels.cpu.has_lanes:
+    if kind.has_clock and not settings.kernels.cpu.plain:
         raise InputError(f"The {settings.method} method has no history. {_SERVED}")
     if settings.precision != "double":
         raise InputError(f"A run in {settings.precision} precision has no history. {_SERVED}")
@@ -83,16 +83,15 @@ def _follow_rule(settings: Settings, n: int, replicas: range) -> records.Records
 
 def _follow_firings(settings: Settings, n: int, replicas: range) -> records.Records:
     """Run the plain loop of the lazy method. How many firings it will make is only estimated."""
-    from gpusync.engines.cpu import plain_lazy
-
+    plain = _module(str(settings.kernels.cpu.plain))
     (merges,) = settings.merges(n)
-    room = int(1.05 * settings.model._firings(n, merges)) + 2 * _SPARE_FIRINGS
+    room = int(1.05 * settings.model.firings_by(n, merges)) + 2 * _SPARE_FIRINGS
     _require_memory(settings, n, 3 * (merges + room))
     lengths = {"merge": merges, "firing": room}
     arrays = {name: np.zeros(lengths[along], dtype) for name, (along, dtype, _) in _ARRAYS.items()}
     of_firings = [name for name, (along, _, _) in _ARRAYS.items() if along == "firing"]
 
-    job, state = make_job(settings, n, replicas), plain_lazy.make_state(n)
+    job, state = make_job(settings, n, replicas), plain.make_state(n)
     while state.scalars["merges"] < merges:
         if state.scalars["firings"] + _SPARE_FIRINGS > room:
             room += room // 2
@@ -100,7 +99,7 @@ def _follow_firings(settings: Settings, n: int, replicas: range) -> records.Reco
             for name in of_firings:
                 arrays[name] = np.pad(arrays[name], (0, room - len(arrays[name])))
         steps = min(STEPS_PER_CALL, room - int(state.scalars["firings"]))
-        plain_lazy.advance(job, History(**arrays), state, steps)
+        plain.advance(job, History(**arrays), state, steps)
     for name in of_firings:
         arrays[name].resize(state.scalars["firings"], refcheck=False)
     return arrays

@@ -181,6 +181,10 @@ class Model:
         """Estimate the merges that a replica has made by that time, for a model with a clock."""
         raise NotImplementedError
 
+    def firings_by(self, n: int, merges: float) -> float:
+        """Estimate the firings that so many merges take, for a model that has histories of them."""
+        raise NotImplementedError
+
     def seconds(self, method: str | None, n: int, reach: Reach) -> float:
         """Estimate what a replica takes on one core. That plans a run, and touches no result."""
         return 3 * reach.merges * STEP_SECONDS

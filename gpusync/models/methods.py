@@ -17,6 +17,8 @@ class CpuKernel:
     name: str  # the kernel lies in gpusync/engines/cpu/<name>.py
     bytes_an_oscillator: float  # the memory that a replica uses while it runs, divided by N
     has_lanes: bool = False  # whether it runs several replicas abreast, in one vector
+    # For a method with a clock: the module of a plain loop with its bits, which writes a history.
+    plain: str | None = None
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,9 @@ class Scrambler(Oscillators):
     methods = {
         "lazy": Method(
             stream=1,
-            cpu=CpuKernel("lazy", bytes_an_oscillator=4 * LIST_SHARE, has_lanes=True),
+            cpu=CpuKernel(
+                "lazy", bytes_an_oscillator=4 * LIST_SHARE, has_lanes=True, plain="plain_lazy"
+            ),
             cuda=cuda_kernels.LAZY,
             has_single=True,
         ),
@@ -47,7 +49,7 @@ class Scrambler(Oscillators):
         return (n - 1) * -math.expm1(-elapsed / (1 + 1 / self.coupling))
 
     def seconds(self, method: str | None, n: int, reach: Reach) -> float:
-        firings = self._firings(n, reach.merges)
+        firings = self.firings_by(n, reach.merges)
         if method == "voltage":
             return (firings + 1) * (n - reach.merges / 2 + 500) * _SCRAMBLE_SECONDS
         return (firings + reach.merges) * STEP_SECONDS
@@ -59,7 +61,7 @@ class Scrambler(Oscillators):
                 f"--method voltage takes N up to {MAX_VOLTAGE_N:,}, not {n:,}: its work grows as "
                 "N². Use --method lazy, which has the same law."
             )
-        firings = self._firings(n, reach.merges)
+        firings = self.firings_by(n, reach.merges)
         if self.coupling < MIN_COUPLING or firings > MAX_FIRINGS:
             least = max(MIN_COUPLING, self.coupling * min(firings, 1e300) / MAX_FIRINGS)
             raise InputError(
@@ -73,7 +75,6 @@ class Scrambler(Oscillators):
             return "The voltage method's work grows as N², and --method lazy has the same law."
         return None
 
-    def _firings(self, n: int, merges: float) -> float:
-        """Estimate the firings that a replica needs for so many merges."""
+    def firings_by(self, n: int, merges: float) -> float:
         at_unit_coupling = -n * math.log1p(-merges / n) if self.window == "fixed" else merges
         return at_unit_coupling / self.coupling
