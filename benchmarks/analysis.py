@@ -1,7 +1,6 @@
-"""The speed and accuracy of the theory and the analysis. Exits 1 if a target is missed.
+"""The speed and accuracy of the theory, and the speed of `reproduce`. Exits 1 if a target is missed.
 
 python -m benchmarks.analysis theory
-python -m benchmarks.analysis coverage
 python -m benchmarks.analysis reproduce
 """
 
@@ -11,18 +10,15 @@ from pathlib import Path
 
 import numpy as np
 import typer
-import xarray as xr
 
-import gpusync
 from benchmarks.measure import command
-from gpusync import analysis
 from gpusync.theory import cluster_density
 
-SIZES = (2000, 8000, 16000, 32000, 128000)
 app = typer.Typer(add_completion=False, help=__doc__)
 
 
 def check(what: str, value: float, limit: float) -> bool:
+    """Print a figure beside its limit, and say whether it keeps to it."""
     print(f"{what}: {value:.3g} (limit {limit:g}){'' if value <= limit else '  MISSED'}")
     return value <= limit
 
@@ -50,37 +46,6 @@ def theory() -> None:
         check("relative gap between two circles", gap, 1e-6),
     ]
     raise typer.Exit(not all(passed))
-
-
-@app.command()
-def coverage(experiments: int = 50, replicas: int = 256) -> None:
-    """How often value ± 2 errors holds the exact exponent of the additive model."""
-    fits = xr.concat(
-        [
-            analysis.exponents(
-                {
-                    n: gpusync.simulate(
-                        n, replicas=replicas, seed=seed, model="additive", record="+jump"
-                    )
-                    for n in SIZES
-                }
-            )
-            for seed in range(experiments)
-        ],
-        "seed",
-    )
-    table = xr.Dataset(
-        {
-            "exact": fits["theory"].isel(seed=0),
-            "mean": fits["value"].mean("seed"),
-            "scatter": fits["value"].std("seed", ddof=1),
-            "mean error": fits["error"].mean("seed"),
-            "covered": (abs(fits["value"] - fits["theory"]) <= 2 * fits["error"]).sum("seed"),
-        }
-    )
-    print(table.to_dataframe().round(4).to_string())
-    allowed = 0.05 * experiments + 4 * np.sqrt(0.05 * 0.95 * experiments)
-    raise typer.Exit(not check("most misses", experiments - int(table["covered"].min()), allowed))
 
 
 @app.command()

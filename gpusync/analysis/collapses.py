@@ -151,4 +151,4 @@ def _shifting_solver(
         varied=shifts,
         degree=degree,
         offsets=offsets,
-    ).solver(0)
+    ).solve

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from gpusync.analysis.fitting import Mask, Solver, UnfittableError
+from gpusync.analysis.fitting import Mask, UnfittableError
 from gpusync.analysis.statistics import Array
 
 _STEP = 1e-3  # of the finite differences, so each parameter should be of order 1
@@ -39,6 +39,7 @@ class Collapse:
 
     @property
     def parameters(self) -> int:
+        """The number of all that is fitted: the coefficients of P, the a and the b."""
         return self.degree + 1 + self.starts.shape[1] + len(self.offsets)
 
     def solved(self, a: Array, use: Mask, rows: Array, errors: Array) -> tuple[Array, Array]:
@@ -85,15 +86,16 @@ class Collapse:
             raise UnfittableError
         return found
 
-    def solver(self, index: int) -> Solver:
-        """A solver whose exponent is the parameter with that index."""
+    def solutions(self, use: Mask, rows: Array, errors: Array) -> tuple[Array, Array, int]:
+        """What a solver returns, but with a row of values for each of the parameters `a`."""
+        best = self.best(use, rows[0], errors)
+        values = best[:, None] + self._steps(best, use, rows, errors)
+        return values, self.residuals(best, use, rows[:1], errors)[0] * errors, self.parameters
 
-        def solve(use: Mask, rows: Array, errors: Array) -> tuple[Array, Array, int]:
-            best = self.best(use, rows[0], errors)
-            values = best[index] + self._steps(best, use, rows, errors)[index]
-            return values, self.residuals(best, use, rows[:1], errors)[0] * errors, self.parameters
-
-        return solve
+    def solve(self, use: Mask, rows: Array, errors: Array) -> tuple[Array, Array, int]:
+        """A solver whose exponent is the first of the parameters `a`."""
+        values, residuals, parameters = self.solutions(use, rows, errors)
+        return values[0], residuals, parameters
 
     def _steps(self, best: Array, use: Mask, rows: Array, errors: Array) -> Array:
         """How far the best parameters of each row lie from those of row 0.

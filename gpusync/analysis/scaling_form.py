@@ -82,15 +82,19 @@ class ScalingForm:
         # The checks change the data little, so each of their searches starts from this result.
         self._collapse = replace(collapse, starts=self._best[None])
         self._polynomial = collapse.curve(self._best, *points)
+        # The problems of the free parameters need the same searches, so each is made only once.
+        self._solved: dict[tuple[bytes, bytes], tuple[Array, Array, int]] = {}
 
     def problem(self, name: str) -> Problem:
         """The problem whose exponent is that free parameter."""
-        in_own_units = self._collapse.solver(self.free.index(name))
         origin, unit = (self._middle, self._unit) if name == "p_c" else (0.0, 1.0)
 
         def solve(use: Mask, rows: Array, errors: Array) -> tuple[Array, Array, int]:
-            values, residuals, parameters = in_own_units(use, rows, errors)
-            return origin + unit * values, residuals, parameters
+            key = use.tobytes(), rows.tobytes()
+            if key not in self._solved:
+                self._solved[key] = self._collapse.solutions(use, rows, errors)
+            values, residuals, parameters = self._solved[key]
+            return origin + unit * values[self.free.index(name)], residuals, parameters
 
         return Problem(
             runs=[],
