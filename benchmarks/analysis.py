@@ -1,4 +1,4 @@
-"""The speed and accuracy of the theory, and the speed of `reproduce`. Exits 1 if a target is missed.
+"""The speed and accuracy of the theory, and the speed of `reproduce`. Exits 1 on a miss.
 
 python -m benchmarks.analysis theory
 python -m benchmarks.analysis reproduce

@@ -3,7 +3,7 @@
     python -m benchmarks.coverage [--seed 1] [CASE...]
 
 Each case simulates one pool of replicas. The experiments take a few of its sizes and some of its
-replicas, so they overlap. Nothing is timed. Exits 1 if more fits miss in silence than chance allows.
+replicas, so they overlap. Nothing is timed. Exits 1 if more miss in silence than chance allows.
 """
 
 from collections.abc import Iterator

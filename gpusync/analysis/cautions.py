@@ -26,12 +26,15 @@ MEANINGS = {
 
 
 def large_enough(run: Run, k: int = 1) -> NDArray[np.bool_]:
-    """At each snapshot, whether the infinite-N theory of M_k applies; k = 1 stands for all else."""
+    """Whether the infinite-N theory of M_k applies at each snapshot. k = 1 stands for all else."""
     return validity.applies(run.theory, run.n, run.exact_p, k)
 
 
 def few_carry(tally: Tally) -> NDArray[np.bool_]:
-    """Normal data have count/3 carriers, so a small run is held to a tenth of its count."""
+    """Whether only a few replicas carry the variance, for each number of a tally.
+
+    Normal data have a third as many carriers as replicas, so a small run needs only a tenth.
+    """
     few = tally.carriers < min(LEAST_CARRIERS, tally.count / 10)
     if tally.events is None:
         return few
@@ -39,7 +42,10 @@ def few_carry(tally: Tally) -> NDArray[np.bool_]:
 
 
 def few_carry_moment(run: Run, k: int) -> NDArray[np.bool_]:
-    """Also asks the theory, since a run that missed the largest clusters looks well behaved."""
+    """Whether only a few clusters carry the variance of M_k, at each snapshot.
+
+    The theory is asked too, since a run that has missed the largest clusters looks well behaved.
+    """
     with np.errstate(invalid="ignore"):  # moments that overflow give NaN, and are flagged
         below, middle, above = (
             np.log(run.theory.moment(2 * k + j, run.exact_p)) for j in (-1, 0, 1)
@@ -56,12 +62,15 @@ def few_carry_moment(run: Run, k: int) -> NDArray[np.bool_]:
 def of_few(run: Run, array: str) -> tuple[str, ...]:
     """The cautions that hold for all numbers from that array."""
     sample = run.sample(array)
-    few_blocks = sample.is_pooled and sample.tally.count < LEAST_REPLICAS
-    return (FEW_REPLICAS,) * (sample.replicas < LEAST_REPLICAS) + (FEW_BLOCKS,) * few_blocks
+    raised = {
+        FEW_REPLICAS: sample.replicas < LEAST_REPLICAS,
+        FEW_BLOCKS: sample.is_pooled and sample.tally.count < LEAST_REPLICAS,
+    }
+    return tuple(name for name, is_raised in raised.items() if is_raised)
 
 
 def label(run: Run, array: str, sparse: ArrayLike, large: ArrayLike) -> NDArray[Any]:
-    """For each number, the names of its cautions, separated by spaces."""
+    """The text of each number's cautions: their names, separated by spaces."""
     more = [(), (FEW_CARRIERS,), (FINITE_SIZE,), (FEW_CARRIERS, FINITE_SIZE)]
     texts = np.array([" ".join(of_few(run, array) + extra) for extra in more], dtype=object)
     return texts[np.asarray(sparse) + 2 * ~np.asarray(large)]

@@ -1,4 +1,6 @@
-"""s_ξ from binned counts: the 1/λ at which Σ (1 − e^(−λs))/λ over clusters is N/2.
+"""The characteristic size s_ξ, estimated from binned counts.
+
+s_ξ is the 1/λ at which the sum of (1 − e^(−λs))/λ over all clusters is N/2.
 
 A bin does not say how large its clusters are, but together they hold exactly N oscillators. The
 estimate puts every bin's mean equally far between its edges. The summand is concave in s, so the
@@ -15,17 +17,19 @@ from gpusync.analysis.statistics import Array, Resampled
 
 _NEWTON_STEPS = 60
 
-Terms = list[tuple[Array, Array]]  # clusters over N, and their size
+Terms = list[tuple[Array, Array]]  # pairs of the clusters in each bin over N, and their size
 
 
 class LogSize(NamedTuple):
+    """ln s_ξ at each snapshot."""
+
     estimate: Resampled
     low: Array  # bounds that hold however the sizes lie within their bins
     high: Array
 
 
 def log_size(run: Run) -> LogSize:
-    """NaN at a snapshot whose clusters are not all there, as after a selection of bins."""
+    """Estimate ln s_ξ. It is NaN where some clusters are missing, as after a selection of bins."""
     counts = run.sample("counts").resampled_mean
     lacking = np.abs(counts.value.sum(axis=1) - (run.n - run.merges))
     is_whole = run.has_every_bin | (lacking < 0.5 / run.sample("counts").selection.rows)
@@ -33,6 +37,7 @@ def log_size(run: Run) -> LogSize:
     low, high = run.s_min.astype(np.float64), run.s_max.astype(np.float64)
 
     def evenly(density: Array) -> Terms:
+        """The clusters, with every bin's mean size equally far between its edges."""
         room = density @ (high - low)
         share = (1 - density @ low) / np.where(room > 0, room, 1.0)
         return [(density, low + share.clip(0, 1)[:, None] * (high - low))]
@@ -53,7 +58,10 @@ def log_size(run: Run) -> LogSize:
 
 
 def _root(terms: Terms, start: Array | None = None) -> Array:
-    """For each snapshot. The sum is concave in 1/λ, so Newton's method climbs straight to it."""
+    """Solve for ln s_ξ at each snapshot, from a `start` that is a logarithm too.
+
+    The sum is concave in 1/λ, so Newton's method climbs straight to the root.
+    """
     size = np.full(len(terms[0][0]), 0.5) if start is None else np.exp(start)
     for _ in range(_NEWTON_STEPS):
         below, slope = np.zeros((2, size.size))
@@ -70,7 +78,10 @@ def _root(terms: Terms, start: Array | None = None) -> Array:
 
 
 def effective_sigma(run: Run) -> Callable[[Array, Array], Array]:
-    """Δu / Δ ln s_ξ from the next lower p to this one, given ln s_ξ before and after."""
+    """A function that gives −Δ ln(1 − p) / Δ ln s_ξ, from the next lower p to each snapshot.
+
+    It takes ln s_ξ twice, for the start of each step and for its end, so that bounds can be mixed.
+    """
     order = np.argsort(run.grid, kind="stable")
     previous = np.roll(order, 1)[np.argsort(order)]
     depth = np.log1p(-run.exact_p[previous]) - np.log1p(-run.exact_p)

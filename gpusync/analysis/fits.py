@@ -234,8 +234,8 @@ def fitted(
 ) -> Fitted:
     """Make one fit of one study. The keywords are those of `fit_exponent`, already checked."""
     array, predicted = FITS[name].array, _predicted(study, name)
-    if name == "synchrony_slope" and study.axis is Axis.TIME:
-        array = "synchrony"
+    if name == "synchrony_slope":
+        array = synchrony.array_of(study)
     runs = [run for run in study.having(array) if run.sample(array).replicas >= LEAST_TO_FIT]
     request = Request(runs, window, p, corrections, study.stated.threshold if p_c is None else p_c)
     try:
@@ -245,7 +245,7 @@ def fitted(
             )
         if not runs:
             raise UnfittableError(f"an error needs {LEAST_TO_FIT} replicas. Run more.")
-        if runs[-1].tally(array).count < LEAST_TO_FIT:
+        if runs[-1].sample(array).is_pooled and runs[-1].tally(array).count < LEAST_TO_FIT:
             raise UnfittableError(f"an error needs {LEAST_TO_FIT} blocks. Use a smaller --pool.")
         found = fit(FITS[name].problem(study, request), array, predicted)
     except UnfittableError as reason:

@@ -205,7 +205,10 @@ def fit(problem: Problem, array: str, predicted: float) -> Fitted:
     shifts = [_shifts(problem, use, estimate, variable) for variable in variables]
     moves = [(abs(float(shift.value)), float(shift.error)) for shift in chain(*shifts)]
     drift, drift_error = max(moves, default=(np.nan, np.nan))
-    expected = _expected(problem, use)
+    expected, bias = _expected(problem, use), _bias(problem, use, float(estimate.value))
+    rule = problem.rule
+    if error < bias < math.inf:
+        rule += f"; a neglected correction could move the value by {bias:.1g}"
     flags = {
         **{name: True for run in problem.runs for name in cautions.of_few(run, array)},
         cautions.FEW_CARRIERS: problem.sparse[use].any(),
@@ -213,7 +216,7 @@ def fit(problem: Problem, array: str, predicted: float) -> Fitted:
         WINDOW_DEPENDENT: any(move > SIGNIFICANT * noise for move, noise in moves),
         NOT_ASYMPTOTIC: abs(expected - predicted) > error,
         POOR_FIT: quality > WORST_QUALITY,
-        POSSIBLE_BIAS: _bias(problem, use, float(estimate.value)) > error,
+        POSSIBLE_BIAS: bias > error,
         UNCHECKED: not all(shifts),
         **dict.fromkeys(problem.cautions, True),
     }
@@ -230,7 +233,7 @@ def fit(problem: Problem, array: str, predicted: float) -> Fitted:
         "window_low": float(problem.position[use].min()),
         "window_high": float(problem.position[use].max()),
         "fitted_at": problem.where,
-        "rule": problem.rule,
+        "rule": rule,
         "caution": " ".join(name for name, raised in flags.items() if raised),
     }
     return Fitted(fields, problem.position[use], problem.logs.value[use] - residuals)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from gpusync.analysis import power_laws
 from gpusync.analysis.cautions import few_carry, label
 from gpusync.analysis.fitting import (
+    SIGNIFICANT,
     USUAL_FACTOR,
     Mask,
     Point,
@@ -155,14 +157,30 @@ def size(study: Study, request: Request) -> Problem:
     tallies = [run.tally("jump") for run in request.runs]
     points = [Point(one.resampled_mean.log(), mean_noise(one), few_carry(one)) for one in tallies]
     problem = _over_n(request.runs, points, request)
-    has_term = request.corrections and study.stated.threshold == 1 and problem.inside.sum() >= 3
-    if not (has_term and all("jump_merges" in run.arrays for run in request.runs)):
+    has_term = request.corrections and study.stated.threshold == 1
+    has_term = has_term and all("jump_merges" in run.arrays for run in request.runs)
+    if not (has_term and _distance_bends(list(compress(request.runs, problem.inside)))):
         return replace(problem, rule=corrected(problem.rule, []))
     problem = _over_n(request.runs, points, request, order=2)
     # The jump comes before p = 1, and exceeds its limit in proportion to that distance.
     means, log_n = [_mean_of_p(run) for run in request.runs], np.log(problem.position)
     solve = _against_measured(means, lambda p: [log_n, np.ones_like(p), 1 - p])
     return replace(problem, solve=solve, rule=corrected(problem.rule, ["<1 - p>"]))
+
+
+def _distance_bends(runs: list[Run]) -> bool:
+    """Whether ⟨p⟩ of the jump departs from a line in ln N by more than its noise.
+
+    If it does not, a fit cannot tell a term in 1 − ⟨p⟩ from the slope, and its error is enormous.
+    """
+    if len(runs) < 3:
+        return False
+    tallies, n = [run.tally("jump_merges") for run in runs], np.array([run.n for run in runs])
+    p, errors = np.array([(one.mean + 1, one.mean_error) for one in tallies]).T / n
+    if not (errors > 0).all():
+        return False
+    line = np.polynomial.Polynomial.fit(np.log(n), p, 1, w=1 / errors)
+    return bool(np.sum(((p - line(np.log(n))) / errors) ** 2) > SIGNIFICANT**2)
 
 
 def spread(study: Study, request: Request) -> Problem:

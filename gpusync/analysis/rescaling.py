@@ -36,6 +36,7 @@ class Collapse:
     varied: Array  # rows of variables, which must vary independently among the points
     degree: int
     offsets: Sequence[Array] = ()
+    searches: int = 1  # from how many of the best starts to search, where χ² has several minima
 
     @property
     def parameters(self) -> int:
@@ -77,14 +78,19 @@ class Collapse:
         variables = np.vstack([self.varied[:, use], np.ones(use.sum())])
         if np.linalg.matrix_rank(variables) < len(variables):
             raise UnfittableError
-        found = min(self.starts, key=lambda a: self.chi2(a, use, y[None], errors)[0])
-        if found.size:
-            found = least_squares(
-                lambda a: self.residuals(a, use, y[None], errors)[0], found, xtol=1e-10, ftol=1e-12
-            ).x
-        if not self.is_sensible(found):
+
+        def residuals(a: Array) -> Array:
+            return self.residuals(a, use, y[None], errors)[0]
+
+        def chi2(a: Array) -> float:
+            return float(np.sum(residuals(a) ** 2))
+
+        ends = sorted(self.starts, key=chi2)[: self.searches]
+        if self.starts.size:
+            ends = [least_squares(residuals, a, xtol=1e-10, ftol=1e-12).x for a in ends]
+        if not (sensible := list(filter(self.is_sensible, ends))):
             raise UnfittableError
-        return found
+        return min(sensible, key=chi2)
 
     def solutions(self, use: Mask, rows: Array, errors: Array) -> tuple[Array, Array, int]:
         """What a solver returns, but with a row of values for each of the parameters `a`."""

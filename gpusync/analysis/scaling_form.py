@@ -1,15 +1,17 @@
 """The equation y = N^−amplitude F((p − p_c) N^θ) as a collapse: its window, search and checks."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
 from gpusync.analysis.fits import LEAST_TO_FIT
 from gpusync.analysis.fitting import (
     GIVEN,
+    POSSIBLE_BIAS,
     SIGNIFICANT,
-    USUAL_FACTOR,
+    UNCHECKED,
     Mask,
     Problem,
     UnfittableError,
@@ -23,10 +25,12 @@ from gpusync.analysis.statistics import Array, join_independent
 
 ROWS = "p_c", "theta", "amplitude"
 
-_APART = 1 / 3  # the share of their widest gap by which the curves differ in the default window
+_APART = 0.5  # the share of their widest gap by which the curves differ in the default window
 _LEAST_SNAPSHOTS = 5  # of each N, in the default window
+_LEAST_SHARED = 3  # rescaled points that each N must have within the range of its neighbour
 _DEGREES = 3, 10  # the least and the most of the polynomial that stands for F
 _THETAS = 0.2, 0.35, 0.5, 0.7, 1.0  # from which the search starts
+_CORRECTION = 1.5  # the factor that a correction to scaling has before its small parameter
 _NO_COLLAPSE = (
     "no rescaling was found that lays the curves on one another. "
     "Use more values of p across the transition, or more replicas, or pass window=."
@@ -59,7 +63,7 @@ class ScalingForm:
             GIVEN if window else "the p at which the smallest and the largest N differ most"
         )
         self.inside = np.concatenate([_usable(curve) for curve in curves])
-        self.inside &= within(self._grid, window or _transition(curves))
+        self.inside &= within(self._grid, window or _transition(curves, held.get("p_c")))
         if not window:
             self.inside &= ~self._sparse
         if np.unique(self._p[self.inside]).size < 2:
@@ -74,6 +78,7 @@ class ScalingForm:
             is_sensible=self._is_sensible,
             varied=np.array([self._p, np.log(self._size)]),
             degree=int(np.clip(self.inside.sum() // 3 - 1, *_DEGREES)),
+            searches=4,
         )
         try:
             self._best = collapse.best(*points)
@@ -110,7 +115,7 @@ class ScalingForm:
             rule=f"{self._rule}; F has degree {self._collapse.degree}",
             where="N = " + ", ".join(str(curve.n) for curve in self._curves),
             solve=solve,
-            cautions=tuple(caution for curve in self._curves for caution in curve.cautions),
+            cautions=tuple(self._cautions()),
             neglected=self._neglected(),
         )
 
@@ -149,19 +154,34 @@ class ScalingForm:
         starts = list(product(*(scans[name] for name in self.free)))
         return np.reshape(starts, (len(starts), len(self.free)))
 
+    def _cautions(self) -> Iterator[str]:
+        """The cautions on the data themselves, and on a collapse that they hardly put to a test."""
+        for curve in self._curves:
+            yield from curve.cautions
+        x = self._rescale(self._best).x
+        rescaled = [x[self.inside & (self._n == n)] for n in np.unique(self._n[self.inside])]
+        for one, other in pairwise(rescaled):
+            shared = max(one.min(), other.min()), min(one.max(), other.max())
+            if min(within(own, shared).sum() for own in (one, other)) < _LEAST_SHARED:
+                yield UNCHECKED
+        # The form holds near the threshold, and this window ends more than half its width away.
+        if abs(self._parameters(self._best)[0] - self._middle) > 2 * self._unit:
+            yield POSSIBLE_BIAS
+
     def _neglected(self) -> list[Array]:
         """The leading corrections to scaling, whose small parameter is the width N^−θ.
 
-        Such a correction changes the height of a curve, stretches it, or shifts it along p.
+        Such a correction changes the height of a curve, stretches it, or shifts it along p. A
+        narrow transition may still have slow corrections, as the product rule's has. So they are
+        taken to fall no faster than the random graph's, or the additive model's at p_c = 1.
         """
-        _, theta, amplitude = self._parameters(self._best)
+        p_c, theta, amplitude = self._parameters(self._best)
         warped = np.where(self.inside, self._rescale(self._best).x, np.nan)
         slope = self._size**-amplitude * self._polynomial.deriv()(warped) / np.cosh(warped)
-        width = self._n ** -abs(theta)
-        # The shift is of the order of the width's square, which is this much of the rescaled p.
-        shift = width * self._n.min() ** -abs(theta) / self._unit
-        changes = self._y.value * width, slope * np.sinh(warped) * width, slope * shift
-        return [USUAL_FACTOR * change for change in changes]
+        small = self._n ** -np.clip(theta, 0, 1 / 2 if p_c + self._unit > 1 else 1 / 3)
+        width = self._n.min() ** -abs(theta) / self._unit  # in the rescaled p
+        changes = self._y.value, slope * np.sinh(warped), slope * width
+        return [_CORRECTION * small * change for change in changes]
 
 
 def _usable(curve: Curve) -> Mask:
@@ -170,10 +190,11 @@ def _usable(curve: Curve) -> Mask:
     return is_first & (curve.error > 0) & np.isfinite(curve.resampled.rows).all(axis=0)
 
 
-def _transition(curves: list[Curve]) -> Window:
+def _transition(curves: list[Curve], p_c: float | None) -> Window:
     """The range of p over which the curves of the smallest and the largest N lie far apart.
 
     Away from the transition, an observable has reached its limit and says nothing about scaling.
+    The range is widened to reach a threshold that was given, and a few snapshots of every N.
     """
     grids = [np.sort(curve.grid[_usable(curve)]) for curve in curves]
     if not all(grid.size for grid in grids):
@@ -190,6 +211,8 @@ def _transition(curves: list[Curve]) -> Window:
         )
     apart = p[gap >= _APART * gap.max()]
     low, high = apart.min(), apart.max()
+    if p_c is not None:
+        low, high = min(low, p_c), max(high, p_c)
     for grid in grids:
         nearest = grid[
             np.argsort(np.abs(grid - (apart.min() + apart.max()) / 2))[:_LEAST_SNAPSHOTS]
