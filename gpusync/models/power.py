@@ -26,7 +26,7 @@ def _homogeneity_fault(value: float) -> str | None:
 class Power(Model):
     """An ordered pair of different clusters, of sizes i and j, merges at the rate i^a j^b."""
 
-    name, title = "power", "power kernel"
+    name, title, theory = "power", "power kernel", "power"
     methods = {None: on_an_urn("power", stream=9)}
     constant_types = {"exponent_a": "float64", "exponent_b": "float64", "tangents": "float64*"}
     variants = ({"homogeneity": 1.5, "skew": 0.3}, {"homogeneity": 1.0, "skew": 1.0})

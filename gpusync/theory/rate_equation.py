@@ -29,16 +29,21 @@ _POINTS = 256  # at a time, so that their powers stay in the processor's cache
 _NOISE_FLOOR = 1e-9  # as a fraction of the norm of the weighted coefficients
 
 
-@one_thread()
-def solve(largest: int, p: Array, model: Scrambler, is_rough: bool = False) -> Array:
-    """c_s for s = 1..largest (columns) at each ascending p in (0, 1) (rows). NaN is noise."""
-    from scipy.integrate import solve_ivp
-
+def require_solvable_size(largest: int) -> None:
+    """Refuse a cluster size for which a rate equation would take too long."""
     if largest > LARGEST_SIZE:
         raise InputError(
             f"The rate equation is solved up to size {LARGEST_SIZE:,}, not {largest:,}, since its "
             "cost grows as the square of the size. Ask for smaller sizes."
         )
+
+
+@one_thread()
+def solve(largest: int, p: Array, model: Scrambler, is_rough: bool = False) -> Array:
+    """c_s for s = 1..largest (columns) at each ascending p in (0, 1) (rows). NaN is noise."""
+    from scipy.integrate import solve_ivp
+
+    require_solvable_size(largest)
     circle = _Circle(largest, model)
     # Neighbouring floats p can share one u.
     times, row = np.unique(-np.log1p(-p), return_inverse=True)
