@@ -43,6 +43,7 @@ _Statistic = tuple[Array, Array, Callable[[], Resampled]]  # the first three fie
 
 
 def times(run: Run, theories: Theories) -> Measurements:
+    """⟨t⟩ and σ_t. Tables, fits and figures all take them and their theory from here."""
     sparse, known = few_carry(run.tally("t")), run.theory
     mean, spread = known.mean_time(run.exact_p), known.time_std(run.exact_p, run.n)
     yield "t_mean", Measured(*_mean(run, "t"), mean, sparse, large_enough(run))
@@ -50,6 +51,7 @@ def times(run: Run, theories: Theories) -> Measurements:
 
 
 def clusters(run: Run, theories: Theories) -> Measurements:
+    """The number of clusters over N, and its standard deviation between replicas."""
     merges, n = run.tally("merges"), run.n
     when = np.where(run.axis is Axis.TIME, run.grid, np.nan)
     exact, spread = run.theory.clusters_at(when), run.theory.clusters_std(when, n)
@@ -63,6 +65,7 @@ def clusters(run: Run, theories: Theories) -> Measurements:
 
 
 def synchronized(run: Run, theories: Theories) -> Measurements:
+    """The share of the replicas that are one cluster."""
     share = run.sample("merges").tally_of(lambda block: block == run.n - 1)
     mean = share.mean, share.mean_error, lambda: share.resampled_mean
     exact = 0 * run.exact_p  # at infinite N, no finite time is enough
@@ -79,6 +82,7 @@ def is_rare(share: Array, count: int) -> np.ndarray:
 
 
 def giant(run: Run, theories: Theories) -> Measurements:
+    """The largest cluster over N, and its variance between replicas."""
     n, exact = float(run.n), _giant_theory(run)
     grounds = few_carry(run.tally("largest")), large_enough(run)
     yield "m", Measured(*_mean(run, "largest", n), exact, *grounds)
@@ -87,6 +91,7 @@ def giant(run: Run, theories: Theories) -> Measurements:
 
 
 def binder(run: Run, theories: Theories) -> Measurements:
+    """Binder's ratio ⟨m⁴⟩/⟨m²⟩², which is 1 where a giant does not fluctuate."""
     powers = run.sample("largest").tally_of(lambda block: (block[..., None] / run.n) ** [2, 4])
     ratio = powers.resampled_mean.apply(
         lambda rows: rows[..., 1] / np.where(rows[..., 0] > 0, rows[..., 0], np.nan) ** 2
@@ -96,15 +101,18 @@ def binder(run: Run, theories: Theories) -> Measurements:
 
 
 def second(run: Run, theories: Theories) -> Measurements:
+    """The mean size of the second-largest cluster, which has no theory."""
     yield "second", Measured(*_mean(run, "second"), np.nan, few_carry(run.tally("second")), True)
 
 
 def firings(run: Run, theories: Theories) -> Measurements:
+    """The mean number of firings so far."""
     exact, sparse = run.n * run.theory.firings(run.exact_p), few_carry(run.tally("firings"))
     yield "firings", Measured(*_mean(run, "firings"), exact, sparse, large_enough(run))
 
 
 def moments(run: Run, theories: Theories) -> Measurements:
+    """The mean of each recorded moment M_k."""
     exact = np.transpose([run.theory.moment(k, run.exact_p) for k in run.orders])
     large = np.transpose([large_enough(run, k) for k in run.orders])
     sparse = np.transpose([few_carry_moment(run, k) for k in run.orders])
@@ -112,6 +120,7 @@ def moments(run: Run, theories: Theories) -> Measurements:
 
 
 def densities(run: Run, theories: Theories) -> Measurements:
+    """The density c_s of each bin of sizes, and its variance between replicas."""
     counts, scale, merges = run.tally("counts"), run.widths * float(run.n), run.merges[:, None]
     # An empty bin reads 0 ± 0, which is exact only if it cannot be filled.
     unseen = (counts.mean == 0) & (run.s_min <= merges + 1) & (merges < run.n - 1)
@@ -119,11 +128,13 @@ def densities(run: Run, theories: Theories) -> Measurements:
     exact = theories.study.density_theory(run, theories.density_size)
     large = large_enough(run)[:, None] & is_small
     yield "c_s", Measured(*_mean(run, "counts", scale), exact, sparse, large)
+    exact = theories.study.variance_theory(run, theories.variance_size)
     large = large_enough(run, 2)[:, None] & is_small
-    yield "c_s_var", Measured(*_variance(run, "counts", scale), np.nan, sparse, large)
+    yield "c_s_var", Measured(*_variance(run, "counts", scale), exact, sparse, large)
 
 
 def scaling(run: Run, theories: Theories) -> Measurements:
+    """The characteristic size s_ξ, and the exponent σ of its growth between two snapshots."""
     logs, low, high = characteristic.log_size(run)
     exact, sigma = theories.study.log_size_theory(run), characteristic.effective_sigma(run)
     large = large_enough(run) & (logs.value <= np.log(run.n / MARGIN))
@@ -143,6 +154,7 @@ def scaling(run: Run, theories: Theories) -> Measurements:
 
 
 def _giant_theory(run: Run) -> Array:
+    """m at infinite N. The last merge stands for p = 1, which no finite time reaches."""
     if run.axis is not Axis.P:
         return 0 * run.exact_p
     return run.theory.giant(np.where(run.merges == run.n - 1, 1, run.exact_p))

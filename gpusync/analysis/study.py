@@ -23,6 +23,7 @@ from gpusync.theory.blas import one_thread
 THEORY_SIZE = 1000  # the largest cluster size at which c_s gets its theory, by default
 
 Runs = xr.Dataset | Mapping[int, xr.Dataset]
+_Bin = tuple[int, int]  # the smallest and the largest size in it
 
 
 class NotRecordedError(InputError):
@@ -53,6 +54,7 @@ class Study(Checked):
         self.arrays = set.union(*(run.arrays for run in self.runs))
         self.notes = [*self._notes_on_settings(), *self._notes_on_replicas(), *self._gaps()]
         self._densities = np.empty((0, 0))
+        self._variances: dict[_Bin, Array] = {}  # N Var(c_s) of each bin, at `_every_p`
 
     def _runs(self) -> Iterator[Run]:
         by_size = defaultdict(list)
@@ -135,18 +137,44 @@ class Study(Checked):
             binned[known, index] = self._densities[rows, sizes].mean(axis=1)
         return binned
 
+    def variance_theory(self, run: Run, largest: int) -> Array:
+        """Var c_s(p, bin) to first order in 1/N; NaN for bins that pass `largest`.
+
+        It is known only for snapshots by p. At a fixed time, the number of merges varies too.
+        """
+        variances = np.full((run.grid.size, run.s_min.size), np.nan)
+        wanted = _bins_of(run, largest)
+        if self.axis is not Axis.P or not wanted:
+            return variances
+        if not wanted.keys() <= self._variances.keys():  # one solution serves every N
+            bins = sorted({one for own in self.having("counts") for one in _bins_of(own, largest)})
+            s_min, s_max = np.transpose(bins)
+            solved = self.theory.bin_variance(s_min, s_max, self._every_p)
+            self._variances = dict(zip(bins, solved.T, strict=True))
+        rows = np.searchsorted(self._every_p, run.exact_p)
+        for one, index in wanted.items():
+            variances[:, index] = self._variances[one][rows] / run.n
+        return variances
+
     def log_size_theory(self, run: Run) -> Array:
         """The logarithm of s_ξ at infinite N, at each of the run's snapshots."""
         return self._log_sizes[np.searchsorted(self._every_p, run.exact_p)]
 
     @cached_property
     def _every_p(self) -> Array:
+        """The p of every snapshot of every N with counts, in ascending order."""
         every_p = np.concatenate([run.exact_p for run in self.having("counts")])
         return np.unique(every_p[np.isfinite(every_p)])
 
     @cached_property
     def _log_sizes(self) -> Array:
         return self.theory.front(solution.depth(self._every_p))[0]
+
+
+def _bins_of(run: Run, largest: int) -> dict[_Bin, int]:
+    """The run's bins that hold no size above `largest`, each with its index."""
+    bins = zip(run.s_min.tolist(), run.s_max.tolist(), strict=True)
+    return {one: index for index, one in enumerate(bins) if one[1] <= largest}
 
 
 Data = Runs | Study | Sequence[Runs | Study]

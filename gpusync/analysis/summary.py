@@ -56,7 +56,9 @@ QUANTITIES = {
         axis=Axis.P,
     ),
 }
-_RESAMPLED = ("s_xi", "sigma_effective")
+_RESAMPLED = ("s_xi", "sigma_effective")  # these hold all the counts once for each jackknife group
+# The theory of c_s_var costs the cube of the largest size, so it stops here unless it is named.
+USUAL_VARIANCE_SIZE = 64
 
 
 @usual_errstate
@@ -78,7 +80,8 @@ def summarize(
         The names to compute, such as ``["t_std", "m"]``. Only the arrays that they need are read.
         By default, all that the data allow.
     max_theory_size
-        The largest cluster size, in oscillators, at which ``c_s`` gets its theory.
+        The largest cluster size, in oscillators, at which ``c_s`` and ``c_s_var`` get their theory.
+        That of ``c_s_var`` stops at 64, or at 256 if ``quantities`` names it.
     by
         What the runs may differ in: ``"model"``, or a parameter such as ``"coupling"``. It becomes
         a dimension of the result. What one of the models lacks is NaN.
@@ -95,10 +98,15 @@ def summarize(
     studies = studies_of(data, by)
     largest = whole_number(max_theory_size, "max_theory_size", 0)
     wanted = _wanted(quantities, studies)
+    variance_limit = USUAL_VARIANCE_SIZE if quantities is None else largest
 
     def of_study(study: Study) -> xr.Dataset:
         own = [name for name in wanted if name in _possible(study)]
-        theories = Theories(study, largest if "c_s" in own else 0)
+        theories = Theories(
+            study,
+            density_size=largest if "c_s" in own else 0,
+            variance_size=min(largest, variance_limit) if "c_s_var" in own else 0,
+        )
         parts = [_summarize_run(run, own, theories) for run in study.runs]
         notes = study.notes + (left_out(study) if quantities is None else _lacking(study, own))
         summary = stacked(parts, "n", [run.n for run in study.runs])
@@ -186,6 +194,7 @@ def _wanted(quantities: Iterable[str] | None, studies: list[Study]) -> list[str]
 
 
 def _summarize_run(run: Run, wanted: list[str], theories: Theories) -> xr.Dataset:
+    """The summary of one N, with those of the wanted quantities that it has recorded."""
     chosen = {name: QUANTITIES[name] for name in wanted if QUANTITIES[name].array in run.arrays}
     variables: dict[str, Any] = {}
     for estimator in dict.fromkeys(quantity.estimator for quantity in chosen.values()):

@@ -17,7 +17,12 @@ def analyze(
     json: Annotated[bool, Option("--json", help="Print every result as JSON.")] = False,
     csv: Annotated[bool, Option("--csv", help="Print every result as CSV.")] = False,
     max_theory_size: Annotated[
-        str, Option(metavar="S", help="With --json or --csv, give c_s its theory up to this size.")
+        str,
+        Option(
+            metavar="S",
+            help="With --json or --csv, give c_s its theory up to this size, and its variance too "
+            "as far as 64.",
+        ),
     ] = "1000",
     quiet: Quiet = False,
 ) -> None:
