@@ -31,7 +31,7 @@ def sources_of(data: Any, by: str | None = None) -> Iterator[Source]:
             yield from sources_of(list(runs.values()), by)
         elif isinstance(runs, Mapping):
             # An Ensemble is known by what it can do, since the analysis imports nothing of stores.
-            store: Any = runs if hasattr(runs, "path") else None
+            store: Any = runs if hasattr(runs, "_gaps") else None
             name = "" if store is None else repr(str(store.path))
             sources = [Source(one, name or f"Dataset {key!r}", store) for key, one in runs.items()]
             if len({source.n for source in sources}) < len(sources):

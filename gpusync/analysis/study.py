@@ -101,7 +101,7 @@ class Study(Checked):
     def _gaps(self) -> list[str]:
         """What the stores say that they lack between them, such as a part of a split run."""
         stores = [*dict.fromkeys(one.store for one in self.sources if one.store is not None)]
-        return stores[0].gaps(*stores[1:]) if stores and hasattr(stores[0], "gaps") else []
+        return stores[0]._gaps(*stores[1:]) if stores else []
 
     @property
     def attrs(self) -> dict[str, Any]:

@@ -24,10 +24,6 @@ def open_studies(
 ) -> list["Study"]:
     """Open the stores as one study, or as one for each model or each value of the parameter."""
     from gpusync.analysis.study import studies_of
-    from gpusync.store.reader import gaps_of, open_all
+    from gpusync.store.reader import open_all
 
-    studies = studies_of(open_all(stores), by, is_rough=for_figures)
-    for study in studies:
-        gaps = gaps_of(dict.fromkeys(source.store for source in study.sources))
-        study.notes += [note for note in gaps if note not in study.notes]
-    return studies
+    return studies_of(open_all(stores), by, is_rough=for_figures)

@@ -22,7 +22,7 @@ def data():
 
 
 def summarize(data):
-    return analysis.summarize(data, max_theory_size=1)
+    return analysis.summarize(data, max_theory_size=0)
 
 
 def with_origin_as_text(data):
@@ -243,7 +243,7 @@ def test_grids_may_differ_by_rounding():
 @pytest.mark.parametrize(
     "function",
     [
-        lambda data, **by: analysis.summarize(data, max_theory_size=1, **by),
+        lambda data, **by: analysis.summarize(data, max_theory_size=0, **by),
         lambda data, **by: analysis.synchrony_time(data, **by)[["t_mean", "percentile"]],
         lambda data, **by: analysis.fit_exponent(data, "synchrony_slope", **by),
         analysis.exponents,

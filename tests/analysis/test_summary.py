@@ -16,7 +16,7 @@ def data():
 
 
 def summarize(data):
-    return analysis.summarize(data, max_theory_size=1)
+    return analysis.summarize(data, max_theory_size=0)
 
 
 def test_it_matches_plain_averages(data):

@@ -1,6 +1,8 @@
 import json
+import re
 import shutil
 
+import numpy as np
 import pytest
 import xarray as xr
 from support.commands import rows, run
@@ -8,7 +10,8 @@ from support.hints import hinted
 
 import gpusync
 from gpusync import analysis
-from gpusync.errors import InputError
+from gpusync.errors import GpusyncWarning, InputError
+from gpusync.store import manifest
 
 RUN = {"replicas": 40, "p": "0,0.5,1", "seed": 1, "progress": False}
 
@@ -196,3 +199,78 @@ def test_any_record_has_tables_and_records(cli, out, flags, closing, quantity):
     assert "nan" not in result.stdout + run("analyze", out, "--full").stdout
     values = [row["value"] for row in rows("analyze", out, "--csv") if row["quantity"] == quantity]
     assert values and all(values)
+
+
+def table_with(word, text):
+    """The rows of the first table that has that column, each as a list of cells."""
+    (header, *lines), *_ = (
+        lines[place:]
+        for lines in map(str.splitlines, text.split("\n\n"))
+        for place, line in enumerate(lines[:2])
+        if word in re.split("  +", line)
+    )
+    return [re.split("  +", line) for line in (header, *lines)]
+
+
+def test_unlike_models_share_each_table(store, out):
+    gpusync.run_ensemble(out, n=100, model="additive", **RUN)
+    with pytest.raises(InputError, match="--by model"):
+        run("analyze", store, out)
+    text = run("analyze", store, out, "--by", "model").stdout
+    assert "model scrambler: coupling 1.0, window size, leak 0.0" in text.splitlines()
+    header, *lines = table_with("M_2", text)
+    assert header[4:] == ["<t>", "theory", "sigma_t", "theory", "M_2", "theory", "m"]
+    by_model = {line[0]: line[4:] for line in lines if (line[1], line[3]) == ("100", "0")}
+    assert by_model["additive"][:4] == ["-"] * 4
+    assert by_model["scrambler"][0] == "0"
+    document = json.loads(run("analyze", store, out, "--by", "model", "--json").stdout)
+    assert document["models"]["scrambler"]["coupling"] == 1
+    theories = {one["model"]: one["theory"] for one in document["exponents"][::-1]}
+    assert theories == {"additive": 2, "scrambler": -0.5}  # of γ_2 and of σ_t
+
+
+def test_a_narrow_grid_shows_its_threshold_and_says_why_it_has_no_exponents(out):
+    gpusync.run_ensemble(out, n=500, model="product-rule", **RUN | {"p": "0.8:0.95:0.002"})
+    text = run("analyze", out).stdout
+    assert [line[2] for line in table_with("M_2", text)] == ["p", "0.8", "0.888", "0.95"]
+    assert "Add +jump to --record" in text
+
+
+def test_a_missing_part_is_named_in_python_too_and_its_empty_folder_is_passed_over(tmp_path):
+    parts = [tmp_path / f"{index}.zarr" for index in (1, 2, 3)]
+    for index in 1, 3:
+        gpusync.run_ensemble(parts[index - 1], n=20, part=(index, 3), record="t,jump", **RUN)
+    parts[1].mkdir()
+    with pytest.warns(GpusyncWarning, match="2.zarr' is empty"):
+        assert run("analyze", *parts).stdout.count("Part 2/3 is missing.") == 1
+    opened = list(map(gpusync.open_ensemble, parts[::2]))
+    for function in analysis.summarize, analysis.exponents, analysis.synchrony_time:
+        assert "Part 2/3 is missing." in function(opened).notes
+    assert "Part 2/3 is missing." in analysis.largest_jump(opened, by="coupling").notes
+
+
+def test_a_longer_sweep_reads_each_root_no_more_often(tmp_path, monkeypatch):
+    stores = [tmp_path / f"{coupling}.zarr" for coupling in (1, 2, 3)]
+    for coupling, path in enumerate(stores, 1):
+        gpusync.run_ensemble(path, n=20, coupling=coupling, record="t", **RUN)
+    read, require = [], manifest.require
+    monkeypatch.setattr(manifest, "require", lambda place: read.append(place) or require(place))
+    counts = []
+    for count in 1, 3:
+        read.clear()
+        run("analyze", *stores[:count], "--by", "coupling")
+        counts.append(len(read) / count)
+    assert 0 < counts[1] <= counts[0]
+
+
+def test_the_unsynchronised_share_is_shown_and_exported(out):
+    job = {"n": 50, "replicas": 40, "seed": 1, "t": "1,3", "progress": False}
+    ensemble = gpusync.run_ensemble(out, model="peskin", record="synchrony", **job)
+    share = np.isinf(ensemble[50].synchrony).mean().item()
+    assert 0 < share < 1
+    cells = dict(zip(*table_with("unsynchronized", run("analyze", out).stdout), strict=True))
+    assert (cells["by t"], cells["mean"], cells["95%"]) == ("3", "-", "-")
+    records = {row["quantity"]: row for row in rows("analyze", out, "--csv")}
+    exported = records["synchrony_unsynchronized"]
+    assert (float(exported["value"]), exported["time"]) == (share, "3.0")
+    assert records["synchrony_t_mean"]["value"] == ""
