@@ -6,7 +6,7 @@ from typing import Any
 
 
 def with_error(value: float, error: float) -> str:
-    """1.38631(11): the brackets hold the error in the last two digits."""
+    """Write a value as 1.38631(11), where the brackets hold the error in the last two digits."""
     if not (math.isfinite(value) and 0 < error < math.inf):
         return number(value)
     last = _last_place(error)
@@ -17,12 +17,13 @@ def with_error(value: float, error: float) -> str:
 
 
 def plus_minus(value: float, error: float) -> str:
-    """1.38631 ± 0.00011, rounded in the same way."""
+    """Write a value as 1.38631 ± 0.00011, with two digits of its error."""
     text = to_place_of(value, error)
     return f"{text} ± {to_place_of(error, error)}" if math.isfinite(error) else text
 
 
 def to_place_of(value: float, error: float) -> str:
+    """Write a value up to the place of the error's second digit."""
     if not (math.isfinite(value) and 0 < error < math.inf):
         return number(value)
     return f"{value:.{max(0, -_last_place(error))}f}"
@@ -34,6 +35,7 @@ def _last_place(error: float) -> int:
 
 
 def number(value: float, digits: int = 6) -> str:
+    """Write a number with so many significant digits, or a dash if it is not known."""
     return "-" if math.isnan(value) else f"{value:.{digits}g}"
 
 
@@ -46,6 +48,6 @@ def fit_window(fit: Mapping[Any, Any]) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Columns that are never cut or wrapped, whatever the terminal's width."""
+    """Set the rows in columns, which are never cut or wrapped to the terminal's width."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

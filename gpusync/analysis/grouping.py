@@ -1,4 +1,7 @@
-"""From what a user passes to its Datasets, sorted into groups that may be analysed together."""
+"""Find the Datasets in what a user passes, and group those that may be analysed together.
+
+A Dataset's *law* is its model, its parameters and its precision. Only like laws are averaged.
+"""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -13,7 +16,7 @@ from gpusync.errors import GpusyncWarning, InputError
 
 
 class Checked:
-    """Data whose Datasets have been checked, as a study's are."""
+    """The base of a Study, by which this module knows one without importing it."""
 
     sources: list[Source]
 

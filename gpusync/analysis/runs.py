@@ -20,6 +20,7 @@ class Run:
     """The replicas of one N. Each array comes from all the Datasets that have it."""
 
     def __init__(self, sources: list[Source], grid: Array, theory: solution.Solution[Any]) -> None:
+        """`grid` has the p, time or offset of each snapshot, rounded alike for every N."""
         first, self._sources, self.grid, self.theory = sources[0], sources, grid, theory
         self.n, self.axis = first.n, first.axis
         self.arrays = set.union(*(source.arrays for source in sources))
@@ -71,18 +72,22 @@ class Run:
 
     @cached_property
     def s_min(self) -> np.ndarray:
+        """The smallest cluster size in each bin."""
         return self._label("counts", "s_min")
 
     @cached_property
     def s_max(self) -> np.ndarray:
+        """The largest cluster size in each bin."""
         return self._label("counts", "s_max")
 
     @property
     def s_mid(self) -> Array:
+        """The middle of each bin on a logarithmic scale."""
         return np.sqrt(self.s_min * self.s_max.astype(np.float64))
 
     @property
     def widths(self) -> np.ndarray:
+        """The number of sizes in each bin."""
         return self.s_max - self.s_min + 1
 
     @property

@@ -50,7 +50,7 @@ class Stated:
         return cls(stated.kind, stated.kind(**stated.values).values, assumed)
 
     def at(self, **values: Any) -> "Stated":
-        """The same model with these values of its parameters, which are checked."""
+        """Set those parameters. Once all are known, the model checks their values."""
         known = self.values | values
         if known.keys() >= self.kind.parameters().keys():
             known = self.kind(**known).values

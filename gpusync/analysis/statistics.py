@@ -124,7 +124,7 @@ class Resampled:
         return Resampled(function(self.rows), self.kept)
 
     def about(self, value: Array, inflation: float) -> "Resampled":
-        """The same scatter, times `inflation`, about another estimate."""
+        """Move the estimate to `value`, and widen the scatter of its resamples by `inflation`."""
         return self.apply(lambda rows: value + inflation * (rows - rows[0]))
 
     def log(self) -> "Resampled":

@@ -37,9 +37,10 @@ class Study(Checked):
     """
 
     def __init__(self, data: Any, *, is_rough: bool = False, label: str | None = None) -> None:
-        """`is_rough` solves the theory to four digits, as a figure needs.
+        """Check the data, and sort them by N. Their arrays are read only when they are needed.
 
-        `label` names the study in a comparison of models, if its model's name is not enough.
+        `is_rough` solves the theory to four digits, as a figure needs. `label` names the study in
+        a comparison of models, if its model's name is not enough.
         """
         self.sources = first, *others = list(sources_of(data)) or refuse_empty()
         for other in others:

@@ -31,7 +31,9 @@ def test_a_long_run_by_time_gives_what_the_run_to_p_1_gives(whole):
 def test_a_short_run_gives_only_what_it_knows(whole):
     times = whole.t.values.ravel()
     last = np.quantile(times, 0.65)
-    expected, found = (analysis.synchrony_time(one).isel(n=0) for one in (whole, by_time(100, last)))
+    expected, found = (
+        analysis.synchrony_time(one).isel(n=0) for one in (whole, by_time(100, last))
+    )
     assert found.unsynchronized == 0.35
     assert found.unsynchronized_error == pytest.approx((times > last).std(ddof=1) / 200**0.5)
     assert "70 of 200 replicas have not synchronised" in found.notes
