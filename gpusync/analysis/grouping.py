@@ -30,7 +30,9 @@ def sources_of(data: Any, by: str | None = None) -> Iterator[Source]:
             yield Source(runs, f"Dataset {place}")
         elif isinstance(runs, Checked):
             yield from runs.sources
-        elif by and isinstance(runs, dict):  # whose keys may be the parameter's values
+        elif isinstance(runs, list | tuple):
+            yield from sources_of(runs, by)
+        elif by and isinstance(runs, dict):  # its keys may be N, or the values that are compared
             yield from sources_of(list(runs.values()), by)
         elif isinstance(runs, Mapping):
             # An Ensemble is known by what it can do, since the analysis imports nothing of stores.

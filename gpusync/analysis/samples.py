@@ -192,7 +192,8 @@ class Sample:
             return statistics.of_sums(self.blocks, self.selection.block_sizes)
         array = next(iter(self.selection.used)).dataset[self._stored]
         is_small = array.size <= MOST_RESAMPLED_VALUES * array.sizes["replica"]
-        return self.tally_of(lambda block: block, resample=is_small)
+        with np.errstate(invalid="ignore"):  # an infinite time to synchrony leaves them unknown
+            return self.tally_of(lambda block: block, resample=is_small)
 
     def tally_of(self, function: Function, *, resample: bool = True) -> Tally:
         """The statistics of some function of the rows, which takes several rows at once."""

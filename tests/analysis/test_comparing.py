@@ -51,7 +51,7 @@ def test_each_model_gets_what_it_gets_alone(runs, function):
 def test_what_a_model_lacks_is_empty(runs, tmp_path):
     summary = summarize(runs, by="model")
     additive = summary.sel(model="additive")
-    assert additive[["t_mean", "t_mean_error", "t_mean_theory"]].to_array().isnull().all()
+    assert additive[["t_mean", "t_mean_error", "t_mean_theory"]].to_dataarray().isnull().all()
     assert (additive.t_mean_caution == "").all()
     assert summary.moment_theory.sel(n=200, p=0.5, k=2).values == pytest.approx([4, 8])
     times = analysis.synchrony_time(runs, by="model")

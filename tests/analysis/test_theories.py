@@ -11,11 +11,11 @@ from gpusync.theory import covariance
 
 @pytest.fixture(scope="module")
 def data():
-    """Two N whose snapshots lie at slightly different p, with wide bins from size 3 on."""
-    return [simulate(n, 1500, p="0.2,0.4", exact_bins=2, record="t,counts") for n in (4001, 8000)]
+    """Two N whose snapshots lie at slightly different p, and whose bins soon hold several sizes."""
+    return [simulate(n, 1500, p="0.3,0.4", exact_bins=2, record="t,counts") for n in (4001, 8000)]
 
 
-def variances(data, size=10):
+def variances(data, size=16):
     return analysis.summarize(data, quantities="c_s_var", max_theory_size=size)
 
 
@@ -26,7 +26,7 @@ def scores(summary, name, exact=None):
 
 def test_the_variance_of_a_bin_holds_the_covariances_of_its_sizes(data):
     summary = variances(data).sel(p=0.4)
-    summary = summary.isel(s=(summary.s_max <= 10).all("n"))
+    summary = summary.isel(s=(summary.s_max <= 16).all("n"))
     assert (summary.s_max > summary.s).any()
     for n in 4001, 8000:
         one = summary.sel(n=n)
