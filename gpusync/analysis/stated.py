@@ -13,8 +13,8 @@ from gpusync.models.description import Model
 from gpusync.theory import solution
 from gpusync.theory.checks import Array
 
-# Every Dataset that gpusync makes has these attributes, and names its model's parameters with them.
-_OUR_ATTRIBUTES = {"exact_bins", "replicas_requested"}
+# Every Dataset that gpusync makes has this attribute, and names its model's parameters beside it.
+_OUR_ATTRIBUTE = "exact_bins"
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Stated:
         A Dataset that a user has put together may leave out defaults, as a call of `simulate` may.
         """
         stated = cls.of_attributes(attributes)
-        if not stated.unknown or (not is_traced and _OUR_ATTRIBUTES.intersection(attributes)):
+        if not stated.unknown or (not is_traced and _OUR_ATTRIBUTE in attributes):
             return stated
         assumed = () if is_traced else stated.unknown
         return cls(stated.kind, stated.kind(**stated.values).values, assumed)

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,6 @@ class Study(Checked):
         self.arrays = set.union(*(run.arrays for run in self.runs))
         self.notes = [*self._notes_on_settings(), *self._notes_on_replicas(), *self._gaps()]
         self._densities = np.empty((0, 0))
-        self._variances: dict[_Bin, Array] = {}  # N Var(c_s) of each bin, at `_every_p`
 
     def _runs(self) -> Iterator[Run]:
         by_size = defaultdict(list)
@@ -147,14 +146,11 @@ class Study(Checked):
         wanted = _bins_of(run, largest)
         if self.axis is not Axis.P or not wanted:
             return variances
-        if not wanted.keys() <= self._variances.keys():  # one solution serves every N
-            bins = sorted({one for own in self.having("counts") for one in _bins_of(own, largest)})
-            s_min, s_max = np.transpose(bins)
-            solved = self.theory.bin_variance(s_min, s_max, self._every_p)
-            self._variances = dict(zip(bins, solved.T, strict=True))
+        bins = frozenset(one for own in self.having("counts") for one in _bins_of(own, largest))
+        solved = _scaled_variances(self.theory, bins, tuple(self._every_p))
         rows = np.searchsorted(self._every_p, run.exact_p)
         for one, index in wanted.items():
-            variances[:, index] = self._variances[one][rows] / run.n
+            variances[:, index] = solved[one][rows] / run.n
         return variances
 
     def log_size_theory(self, run: Run) -> Array:
@@ -176,6 +172,15 @@ def _bins_of(run: Run, largest: int) -> dict[_Bin, int]:
     """The run's bins that hold no size above `largest`, each with its index."""
     bins = zip(run.s_min.tolist(), run.s_max.tolist(), strict=True)
     return {one: index for index, one in enumerate(bins) if one[1] <= largest}
+
+
+@lru_cache(maxsize=16)
+def _scaled_variances(
+    theory: solution.Solution[Any], bins: frozenset[_Bin], p: tuple[float, ...]
+) -> dict[_Bin, Array]:
+    """N Var(c_s) of each bin at each p. One solution serves every N, and later calls too."""
+    s_min, s_max = np.transpose(sorted(bins))
+    return dict(zip(sorted(bins), theory.bin_variance(s_min, s_max, np.array(p)).T, strict=True))
 
 
 Data = Runs | Study | Sequence[Runs | Study]

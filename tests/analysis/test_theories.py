@@ -1,11 +1,14 @@
 """The theories that `summarize` sets beside the variance of c_s, σ_t, and Peskin's oscillators."""
 
+from functools import lru_cache
+
 import numpy as np
 import pytest
 from support.runs import simulate
 from support.tolerances import limit
 
 from gpusync import analysis, theory
+from gpusync.analysis import study
 from gpusync.theory import covariance
 
 
@@ -57,6 +60,8 @@ def test_the_variance_is_solved_once_and_only_as_far_as_it_is_wanted(data, monke
         return np.ones((p.size, s_min.size))
 
     monkeypatch.setattr(covariance, "of_bins", of_bins)
+    fresh = lru_cache(study._scaled_variances.__wrapped__)  # so that no other test gets these ones
+    monkeypatch.setattr(study, "_scaled_variances", fresh)
     analysis.summarize(data, quantities=["c_s", "t_std"], max_theory_size=2)
     analysis.fit_exponent(data, "sigma_t")
     assert not largest

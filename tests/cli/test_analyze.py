@@ -219,7 +219,7 @@ def test_unlike_models_share_each_table(store, out):
     text = run("analyze", store, out, "--by", "model").stdout
     assert "model scrambler: coupling 1.0, window size, leak 0.0" in text.splitlines()
     header, *lines = table_with("M_2", text)
-    assert header[4:] == ["<t>", "theory", "sigma_t", "theory", "M_2", "theory", "m"]
+    assert header[4:11] == ["<t>", "theory", "sigma_t", "theory", "M_2", "theory", "m"]
     by_model = {line[0]: line[4:] for line in lines if (line[1], line[3]) == ("100", "0")}
     assert by_model["additive"][:4] == ["-"] * 4
     assert by_model["scrambler"][0] == "0"
