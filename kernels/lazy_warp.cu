@@ -3,7 +3,8 @@
 // In a round, lane i makes the i-th of the replica's next 32 steps. A step depends on those before it
 // only through which of them began a new firing and which clusters they took. So the lanes guess that,
 // compute exactly under the guess, and keep the steps up to the first one that proves it wrong.
-// A function whose name begins with `guess` may return anything: a bad guess costs time, never a bit.
+// A function whose name begins with `guess` may be wrong in any lane: that costs time, never a bit.
+// docs/gpu-kernels.md says how to test a change without a GPU.
 //
 // Every function here needs the whole warp (see warp.cuh), unless it says otherwise.
 #include "lazy.cuh"
@@ -74,7 +75,7 @@ INLINE Sum<Real> depth_after(Sum<Real> earlier_depth, Real term, int opener) {
     const Real* terms = values_of_all_lanes(term);
     Sum<Real> depth = opener < 0 ? earlier_depth : Sum<Real>{0, 0};
     int source = opener + 1;
-    do {
+    do {  // a vote after every term would cost more than the terms
 #pragma unroll
         for (int turn = 0; turn < 4; ++turn, ++source) {
             if (source <= lane()) depth.add(terms[source]);
@@ -87,11 +88,11 @@ INLINE Sum<Real> depth_after(Sum<Real> earlier_depth, Real term, int opener) {
 template <typename Real>
 struct Step {
     Firing<Real> after;
-    int returned;    // the size of the firer that goes back among the others, or 0 if it absorbs
+    int returned;      // the size of the firer that goes back among the others, or 0 if it absorbs
     Real open_window;  // how much of the window after the step is still to be looked at
 };
 
-// Every lane holds the same values here, except in `cumulative`.
+// A replica that a warp runs, as lazy.cuh needs it. All lanes hold the same values, but for `cumulative`.
 template <typename Real>
 struct WarpReplica {
     Firing<Real> firing;
@@ -117,11 +118,16 @@ struct WarpReplica {
         return LANES;
     }
 
-    // The size of the cluster at that position, by the list as the round found it. That is a guess for
-    // a listed cluster, and `change_list` checks it. One lane may call this alone.
-    INLINE int guess_size(Position position, int length) const {
+    // The size of the cluster at that position, by the list as the round found it. An earlier lane may
+    // change that entry, so `change_list` checks it. One lane may call this alone.
+    INLINE int size_at(Position position, int length) const {
         const bool is_in_list = position.kind == LISTED && (u32)position.place < (u32)length;
         return is_in_list ? listed[position.place] : position.kind;
+    }
+
+    // Guesses the size of the cluster that a draw picks, as if no lane came before this one.
+    INLINE int guess_size(u64 draw, int length) const {
+        return size_at(position_of(owner_of(draw, firing.others), cumulative), length);
     }
 
     // Guesses the openers, and finds the cluster that each lane takes under that guess. The openers
@@ -129,7 +135,7 @@ struct WarpReplica {
     // until both agree. Each pass settles at least one more lane, and the first mostly settles all.
     INLINE Plan plan_step(const Job& job, Draw<Real> draw, int length) const {
         const float descent = running_sum(-(float)draw.log);
-        int size = guess_size(position_of(owner_of(draw.bits, firing.others), cumulative), length);
+        int size = guess_size(draw.bits, length);
         Plan plan;
         plan.openers = {ALL_LANES};
         plan.others = firing.others - lane() / 2;
@@ -149,7 +155,7 @@ struct WarpReplica {
             const int owner = owner_of(draw.bits, plan.others);
             const Position position = position_expecting(kind_of(size), owner, plan.counts);
             plan.place = position.place;
-            size = guess_size(position, length);
+            size = size_at(position, length);
         } while (in_any_lane(size != plan.size));
         return plan;
     }
@@ -225,7 +231,8 @@ struct WarpReplica {
 };
 
 // A multiprocessor of an H100 holds 32 blocks if each thread takes at most 64 registers, and the card
-// then runs 4,096 replicas in one wave. So do those of sm_80 and sm_100. The others hold 16 or 24.
+// then runs 4,096 replicas in one wave. The same goes for sm_80 and sm_100. The other cards hold fewer
+// blocks, or have too little shared memory for 32 of these, so their threads may take more registers.
 #if __CUDA_ARCH__ == 800 || __CUDA_ARCH__ == 900 || __CUDA_ARCH__ == 1000
 constexpr int RESIDENT_BLOCKS = 32;
 #else

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.engines import assert_cuda_equals_cpu
+from support.engines import assert_cuda_equals_cpu, force_kernel
 from support.runs import (
     KERNELS,
     ONE_A_THREAD,
@@ -73,7 +73,9 @@ def test_random_settings(n, replicas, seed, p, options, exact_bins):
 
 
 @pytest.mark.usefixtures("small_chunks")
-def test_a_store_begun_on_the_cpu_is_extended_on_cuda_and_back(out):
+@pytest.mark.parametrize("kernel", ["lazy", "lazy_warp"])
+def test_a_store_begun_on_the_cpu_is_extended_on_cuda_and_back(out, monkeypatch, kernel):
+    force_kernel(monkeypatch, kernel)
     run(out, replicas=5)
     run(out, replicas=43, n="40,70", backend="cuda")
     ensemble = run(out, replicas=50)

@@ -11,7 +11,10 @@
 #include <cstdlib>
 
 // Marks the functions that do the hardware's work, whose own reads and writes cannot be races.
-#define MACHINERY __attribute__((noinline, no_sanitize("thread", "address", "undefined")))
+// Their parts are inlined, since the processor mispredicts every return after a change of fiber.
+#define UNSANITIZED no_sanitize("thread", "address", "undefined")
+#define MACHINERY __attribute__((noinline, UNSANITIZED))
+#define MACHINE_PART __attribute__((always_inline, UNSANITIZED))
 
 #ifdef __SANITIZE_THREAD__
 #define TELL_SANITIZER(call) call
@@ -56,7 +59,7 @@ MACHINERY inline void switch_over(Fiber& from, Fiber& to) {
 
 // Waits for all fibers, and returns the value that each brought. Threads that wait at different places
 // would hang a GPU, or read nonsense. Here they stop the launch.
-MACHINERY inline const unsigned long long* meet(const void* place, unsigned long long value = 0) {
+MACHINE_PART inline const unsigned long long* meet(const void* place, unsigned long long value = 0) {
     Fiber& me = all[running];
     Meeting& meeting = meetings[me.meetings++ % 2];
     if (running == 0) meeting.place = place;

@@ -27,9 +27,12 @@ class Launch:
 
 
 class Launcher:
+    """The stand-in's kernel launches. Tests may set `sanitizer`, `edit`, `before_launch`, `run`."""
+
     def __init__(self, stand_in, folder):
         self._stand_in, self._folder, self._call = stand_in, folder, threading.local()
-        self.sanitizer, self.edit = None, lambda source: source
+        self.sanitizer = None
+        self.edit = lambda source: source  # changes what the host build runs, to plant a fault
         self.before_launch, self.launches = lambda: None, []
         self.run = self._run_on_host  # takes the launch, the struct, and its arrays by offset
 
@@ -61,7 +64,7 @@ class Launcher:
         class Module:
             def __init__(self, *, code, options):
                 self.real = real_module(code=code, options=options)
-                self.source, self.options = launcher.edit(code), options
+                self.source, self.host_source, self.options = code, launcher.edit(code), options
 
             def get_function(self, name):
                 return Kernel(self, name)
@@ -107,7 +110,7 @@ class Launcher:
         for offset, array in arrays.items():
             pieces += [_numbers(offset, len(array)), array]
         run = subprocess.run(
-            toolchain.for_host(self._call.module.source, self.sanitizer, self._folder),
+            toolchain.for_host(self._call.module.host_source, self.sanitizer, self._folder),
             input=b"".join(pieces),
             capture_output=True,
             env=os.environ | {"TSAN_OPTIONS": "halt_on_error=1 symbolize=0"},

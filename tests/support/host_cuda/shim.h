@@ -30,7 +30,7 @@ MACHINERY inline void __syncthreads() { fibers::barrier(CALLER); }
 // The kernels that use the functions of a warp have blocks of one warp, and name all of its lanes.
 constexpr unsigned WARP_SIZE = 32;
 
-MACHINERY inline void require_whole_warp(unsigned lanes) {
+MACHINE_PART inline void require_whole_warp(unsigned lanes) {
     if (lanes == ~0u && fibers::count == WARP_SIZE) return;
     std::fputs("the host build serves only whole warps that are a block\n", stderr);
     std::_Exit(4);
@@ -42,7 +42,7 @@ MACHINERY inline void __syncwarp(unsigned lanes = ~0u) {
 }
 
 // As on a GPU, votes and shuffles order no memory.
-MACHINERY inline unsigned ballot(const void* place, unsigned lanes, bool condition) {
+MACHINE_PART inline unsigned ballot(const void* place, unsigned lanes, bool condition) {
     static unsigned results[2];
     require_whole_warp(lanes);
     unsigned& result = results[fibers::all[fibers::running].meetings % 2];
@@ -52,7 +52,7 @@ MACHINERY inline unsigned ballot(const void* place, unsigned lanes, bool conditi
 }
 
 template <typename T>
-MACHINERY T shuffle(const void* place, unsigned lanes, T value, unsigned source) {
+MACHINE_PART inline T shuffle(const void* place, unsigned lanes, T value, unsigned source) {
     require_whole_warp(lanes);
     union {
         unsigned long long bits;
@@ -76,6 +76,11 @@ MACHINERY T __shfl_up_sync(unsigned lanes, T value, unsigned span) {
     const unsigned lane = fibers::running;
     return shuffle(CALLER, lanes, value, lane >= span ? lane - span : lane);
 }
+
+// Whether the test has switched on the fault of this number, with KERNEL_FAULT in the environment.
+// So a test can plant many faults in one build, and try them one by one.
+inline const int chosen_fault = std::getenv("KERNEL_FAULT") ? std::atoi(std::getenv("KERNEL_FAULT")) : -1;
+inline bool has_fault(int number) { return number == chosen_fault; }
 
 // Atomics are relaxed, as on a GPU: they order no other access, so they cannot hide a missing barrier.
 template <typename T>
