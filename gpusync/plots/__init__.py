@@ -18,7 +18,7 @@ from gpusync.plots.cluster_sizes import (
     size_collapse,
     size_distribution,
 )
-from gpusync.plots.data_collapse import giant_collapse, sigma_t_collapse
+from gpusync.plots.data_collapse import collapse, giant_collapse, sigma_t_collapse
 from gpusync.plots.giant import (
     binder_ratio,
     giant_limit,
@@ -38,6 +38,7 @@ from gpusync.plots.sweeps import exponent_vs_parameter
 
 __all__ = [
     "binder_ratio",
+    "collapse",
     "density_variance",
     "density_vs_p",
     "effective_sigma",

@@ -82,6 +82,7 @@ def vs_time(
         style.curve(ax, fine, selection.theory_of(summary).clusters_at(fine), _THEORY)
     if quantity == "synchronized":
         ax.set_ylim(-0.03, 1.03)
+    style.plain_ticks(ax.yaxis)
     return style.finish(ax, "$t$", _LABELS[quantity], title)
 
 

@@ -34,8 +34,9 @@ def time_vs_p(
     ax = style.axes(ax, summary, color, label)
     ax.set(yscale="log", xlim=(0, 1.02))
     for index, one in selection.each_size(summary):
-        style.series(ax, 1 - one["c"], one, "t_mean", index, wording.size_label(one["n"]))
-        style.series(ax, 1 - one["c"], one, "t_std", index, "_", linestyle="-", marker="none")
+        p = selection.position(one)
+        style.series_by_regime(ax, p, one, "t_mean", index, wording.size_label(one["n"]))
+        style.series(ax, p, one, "t_std", index, "_", linestyle="-", marker="none")
     p = 1 - np.geomspace(1, 1e-6, 600)
     exact = selection.theory_of(summary).mean_time(p)
     style.curve(ax, p, exact, r"$\langle t\rangle$, theory", linestyle=":")
@@ -106,8 +107,9 @@ def firings(
     ax = style.axes(ax, summary, color, label)
     axis, known = selection.axis_of(summary), selection.theory_of(summary)
     for index, one in selection.each_size(summary):
-        mean, error = (one[name] / one["n"] for name in ("firings", "firings_error"))
-        style.points(ax, selection.position(one), mean, error, index, wording.size_label(one["n"]))
+        shares = one.assign({name: one[name] / one["n"] for name in ("firings", "firings_error")})
+        name = wording.size_label(one["n"])
+        style.series_by_regime(ax, selection.position(one), shares, "firings", index, name)
     if axis is not Axis.OFFSET:  # there each replica has a p of its own
         x = np.linspace(0, summary[axis.dimension].values.max(), 301)
         p = x if axis is Axis.P else 1 - known.clusters_at(x)
@@ -148,9 +150,7 @@ def firing_history(
     look: dict[str, Any] = {"markersize": 2, "rasterized": time.size > _MOST_VECTOR_SYMBOLS}
     absorbs = history["firing_merges"].values > 0
     for index, (name, chosen) in enumerate({"absorbs": absorbs, "absorbs none": ~absorbs}.items()):
-        style.points(
-            ax, time[chosen], size[chosen], None, index, name, filled=True, thinned=False, **look
-        )
+        style.points(ax, time[chosen], size[chosen], None, index, name, thinned=False, **look)
     largest = np.maximum.accumulate((history["absorber"] + history["absorbed"]).values)
     rises = np.diff(largest, prepend=0) > 0
     if rises.any():

@@ -57,7 +57,7 @@ def density_vs_p(
         style.curve(ax, p, 1 - p)
     curves = selection.theory_of(one).density(wanted[:, None], p)
     for index, size in enumerate(wanted):
-        style.series(ax, 1 - one["c"], one.sel(s=size), "c_s", index, f"$c_{{{size}}}$")
+        style.series_by_regime(ax, 1 - one["c"], one.sel(s=size), "c_s", index, f"$c_{{{size}}}$")
         style.curve(ax, p, curves[index], None if index else "theory")
     ax.set_ylim(0, 1.12 * ax.get_ylim()[1])
     return style.finish(ax, "$p$", "clusters / $N$", wording.run_label(one))
@@ -220,7 +220,8 @@ def size_distribution(
     ax.set(xscale="log", yscale="log")
     for index, row in enumerate(chosen):
         at = _well_filled(one.isel({axis.dimension: row}))
-        style.series(ax, at["s_mid"], at, "c_s", index, wording.snapshot_label(at), **_SMALL)
+        name = wording.snapshot_label(at)
+        style.series_by_regime(ax, at["s_mid"], at, "c_s", index, name, **_SMALL)
         style.curve(ax, at["s_mid"], at["c_s_theory"], "theory", linewidth=0.6)
     tau = selection.theory_of(one).exponents()["tau"]
     if math.isfinite(tau):
@@ -275,8 +276,8 @@ def size_collapse(
         at = _well_filled(one.isel(p=row))
         x = at["s_mid"].values * distance[row] ** (1 / sigma)
         scale = at["s_mid"].values ** tau / (distance[row] if vanishes else 1)
-        y, error = at["c_s"] * scale, at["c_s_error"] * scale
-        style.points(ax, x, y, error, index, wording.snapshot_label(at), **_SMALL)
+        scaled = at.assign({part: at[part] * scale for part in ("c_s", "c_s_error")})
+        style.series_by_regime(ax, x, scaled, "c_s", index, wording.snapshot_label(at), **_SMALL)
         style.curve(ax, x, at["c_s_theory"] * scale, "theory", linewidth=0.6)
         far = at["c_s"].values[x > _TAIL[0]] * scale[x > _TAIL[0]]
         if far.size and far[0] > 0 and math.isfinite(tail) and not index:

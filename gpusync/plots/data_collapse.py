@@ -4,16 +4,24 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
+from gpusync.analysis.finite_size import Collapsed, collapse_of
+from gpusync.analysis.fits import checked_threshold, checked_window
+from gpusync.analysis.fitting import Window, log_or_nan, within
+from gpusync.analysis.observables import Curve, Observable, measure
+from gpusync.analysis.replica_groups import study_of
 from gpusync.analysis.study import Data
 from gpusync.models.identity import ROUNDING
 from gpusync.plots import overlays, selection, style, wording
 from gpusync.plots.panel import panel
 
 _SCALING_REGION = 0.7  # the p from which σ_t is near enough to its scaling form
+_BESIDE_THE_FIT = 0.5  # how far a collapse is shown on each side, as a share of the fitted range
+_SYMBOLS = {"p_c": "$p_c$", "theta": r"$\theta$", "amplitude": "$A$"}
 
 
 class _Scaling(NamedTuple):
@@ -51,6 +59,89 @@ class _Scaling(NamedTuple):
 
     def ylabel(self, symbol: str) -> str:
         return f"{symbol} $N^{{{wording.power(self.amplitude)}}}$" if self.amplitude else symbol
+
+
+@panel
+def collapse(
+    data: Data,
+    observable: Observable,
+    *,
+    p_c: float | None = None,
+    theta: float | None = None,
+    amplitude: float | None = None,
+    window: Window | None = None,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+) -> Axes:
+    """Any observable y in the form y N^amplitude against (p − p_c) N^θ, for every N.
+
+    Whichever of the three parameters you leave out is fitted, as `analysis.fit_collapse` does it.
+    The panel then shows the fitted curve, and the snapshots just outside the fit as open symbols.
+    With all three given, nothing is fitted. For p_c = 1 the axis is a logarithmic (1 − p) N^θ.
+
+    Parameters
+    ----------
+    data
+        What `analysis.fit_collapse` takes. A summary will not do, since the errors of the fit need
+        the replicas.
+    observable : str or callable
+        The name of a quantity of `analysis.summarize`, such as ``"m"``, or a function that takes
+        the Dataset of one N and returns a value for each p.
+    p_c, theta, amplitude : float, optional
+        The values to hold fixed.
+    window : (float, float), optional
+        The lowest and the highest p to fit, or to show if nothing is fitted.
+    """
+    selection.refuse_result(data)
+    given = {
+        "p_c": checked_threshold(p_c),
+        "theta": None if theta is None else selection.positive("theta", theta),
+        "amplitude": None if amplitude is None else selection.finite("amplitude", amplitude),
+    }
+    window, study = checked_window(window), study_of(data)
+    curves = measure(study or data, observable)
+    held = {name: value for name, value in given.items() if value is not None}
+    found = None if len(held) == len(given) else collapse_of(curves, window=window, **held)
+    fits = {name: fit for name, fit in found.fits.items() if name not in held} if found else {}
+    if failed := [fit["rule"] for fit in fits.values() if math.isnan(fit["value"])]:
+        raise selection.NothingToDrawError(
+            f"{failed[0]} To draw it anyway, pass p_c=, theta= and amplitude=."
+        )
+    scaling = _Scaling(**held, **{name: fit["value"] for name, fit in fits.items()})
+    if found:
+        shown = _near_the_fit(scaling, curves, found)
+    else:
+        shown = [within(curve.grid, window or (-math.inf, math.inf)) for curve in curves]
+        selection.require(sum(map(np.sum, shown)), "snapshot in that window")
+
+    ax = style.axes(ax, xr.Dataset(attrs=study.attrs) if study else None, color, label)
+    for index, (curve, mask) in enumerate(zip(curves, shown, strict=True)):
+        look = {"filled": found.used[index][mask], "open_means": "not fitted"} if found else {}
+        scaling.draw(
+            ax, index, curve.n, curve.p[mask], curve.value[mask], curve.error[mask], **look
+        )
+    if found:
+        style.curve(ax, -found.x if scaling.p_c == 1 else found.x, found.y, "fit")
+    for fit in fits.values():
+        overlays.caution(ax, fit["caution"].split())
+    lines = [f"{_SYMBOLS[name]} = {wording.fitted_value(fit)}" for name, fit in fits.items()]
+    lines += [f"{_SYMBOLS[name]} = {wording.given(value)}, given" for name, value in held.items()]
+    overlays.describe(ax, lines)
+    symbol = wording.observable_label(observable)
+    xlabel = r"$(1-p)\,N^\theta$" if scaling.p_c == 1 else r"$(p-p_c)\,N^\theta$"
+    return style.finish(ax, xlabel, rf"{symbol} $\times\,N^A$")
+
+
+def _near_the_fit(scaling: _Scaling, curves: list[Curve], found: Collapsed) -> list[np.ndarray]:
+    """For each N, the snapshots that were fitted and those beside them, where the collapse ends."""
+    places = [scaling.x(curve.p, curve.n) for curve in curves]
+    if scaling.p_c == 1:
+        places = [log_or_nan(x) for x in places]
+    fitted = np.concatenate([x[used] for x, used in zip(places, found.used, strict=True)])
+    low, high = np.nanmin(fitted), np.nanmax(fitted)
+    margin = _BESIDE_THE_FIT * (high - low)
+    return [within(x, (low - margin, high + margin)) for x in places]
 
 
 @panel

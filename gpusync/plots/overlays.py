@@ -34,6 +34,7 @@ class _Set:
     curves: WeakSet[Line2D | Text] = field(default_factory=WeakSet)
     title: list[str] = field(default_factory=list)  # lines that head the legend if all sets agree
     remarks: list[str] = field(default_factory=list)  # lines that head the legend in any case
+    results: list[str] = field(default_factory=list)  # the values of its fit, a line for each
     cautions: list[str] = field(default_factory=list)  # of its fit
 
 
@@ -81,6 +82,11 @@ def remark(ax: Axes, text: str) -> None:
     _sets[ax][-1].remarks.append(text)
 
 
+def describe(ax: Axes, lines: Iterable[str]) -> None:
+    """Have the legend give values that belong to the current set alone, such as fitted ones."""
+    _sets[ax][-1].results.extend(lines)
+
+
 def caution(ax: Axes, words: Iterable[str]) -> None:
     """Have the legend give the cautions of the current set's fit."""
     _sets[ax][-1].cautions.extend(words)
@@ -92,6 +98,11 @@ def shared_title(ax: Axes, title: str | None) -> str | None:
     sets[-1].title = (title or "").splitlines()
     drawn = [one for one in sets if one.series] or sets[-1:]
     lines = [line for line in sets[-1].title if all(line in one.title for one in drawn)]
+    for one, name in zip(sets, _names(sets), strict=True):
+        if len(drawn) == 1:
+            lines += one.results
+        elif one.results:
+            lines += [f"{name}:", *(f"    {line}" for line in one.results)]
     lines += dict.fromkeys(text for one in drawn for text in one.remarks)
     for word in dict.fromkeys(word for one in drawn for word in one.cautions):
         lines.append(f"caution: {word}")

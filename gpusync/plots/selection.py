@@ -9,10 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpusync import models
 from gpusync.analysis import summarize
 from gpusync.analysis.fitting import snapshot
-from gpusync.analysis.stated import stated_by
+from gpusync.analysis.stated import comparable_names, stated_by
 from gpusync.analysis.study import Data, NotRecordedError, Study, as_study
 from gpusync.analysis.summary import QUANTITIES
 from gpusync.errors import InputError
@@ -38,18 +37,18 @@ def compared_along(data: object) -> str | None:
     """The dimension that ``by=`` gave a summary, if the data are a summary with one."""
     if not (isinstance(data, xr.Dataset) and "replicas" in data.coords):
         return None
-    return next((name for name in comparable() if name in data.dims), None)
+    return next((name for name in comparable_names() if name in data.dims), None)
 
 
-def comparable() -> list[str]:
-    """The names that ``by=`` takes."""
-    return ["model", *models.parameter_names()]
+def refuse_result(data: object) -> None:
+    """Refuse a summary, in a panel that makes a fit."""
+    if is_result(data):
+        raise InputError("This panel makes a fit, which needs replicas. Pass the ensemble itself.")
 
 
 def study_of(data: Data) -> Study:
     """The replicas, for a panel that makes a fit."""
-    if is_result(data):
-        raise InputError("This panel makes a fit, which needs replicas. Pass the ensemble itself.")
+    refuse_result(data)
     return as_study(data)
 
 
@@ -192,9 +191,21 @@ def exponent(summary: xr.Dataset, name: str, given: float | None) -> float:
             raise NoTheoryError(
                 f"No {name} is predicted for this model. In Python, pass {name}= to draw it."
             )
-    if not (isinstance(given, Real) and 0 < given < math.inf):
-        raise InputError(f"{name} must be a finite number above 0, not {given!r}.")
-    return given
+    return positive(name, given)
+
+
+def positive(name: str, value: object) -> float:
+    """The value of an argument that must be a finite number above 0."""
+    if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise InputError(f"{name} must be a finite number above 0, not {value!r}.")
+    return float(value)
+
+
+def finite(name: str, value: object) -> float:
+    """The value of an argument that may be any finite number."""
+    if not (isinstance(value, Real) and math.isfinite(value)):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
 
 
 def require(values: Any, what: str) -> None:

@@ -161,30 +161,29 @@ def synchrony_vs_n(
         return _finish(ax, r"time to synchrony, $\langle T\rangle$", fit)
     fit = _draw(ax, study, times, _SYNCHRONY, "mean")
     _draw_percentiles(ax, times)
-    return _finish(ax, "time to synchrony, $T$", fit)
+    style.headroom(ax, 0.45)
+    return _finish(ax, "time to synchrony, $T$", fit, loc="upper left", ncols=2, columnspacing=1)
 
 
 def _draw_percentiles(ax: Axes, times: xr.Dataset) -> None:
     """Draw what is known of times that the last snapshot may have cut short."""
     n = times["n"].values
-    for index, percent in enumerate((75, 50, 25), 1):
-        name = "median" if percent == 50 else f"{percent}th percentile"
+    for percent, index, name in (50, 1, "median"), (25, 2, "quartiles"), (75, 2, "_"):
         at = times.sel(percent=percent)
         style.series(ax, n, at, "percentile", index, name, linestyle=":")
     cut = times.isel(n=times["unsynchronized"].values > 0)
     if not cut.sizes["n"]:
         return
     ends = [n[0] / 1.5, *n, n[-1] * 1.5]
-    until = np.pad(times["until"].values, 1, mode="edge")
-    style.curve(ax, ends, until, "last snapshot", linestyle="-.", linewidth=0.6)
-    style.reach(ax, ends, until)
+    last_time = np.pad(times["last_time"].values, 1, mode="edge")
+    style.curve(ax, ends, last_time, "last snapshot", linestyle="-.", linewidth=0.6)
+    style.reach(ax, ends, last_time)
     overlays.remark(ax, r"$\%$: the share still unsynchronised")
     above = {"xytext": (0, 3 + 10 * (overlays.count(ax) - 1)), "textcoords": "offset points"}
-    for size, last, share in zip(cut["n"], cut["until"], cut["unsynchronized"], strict=True):
+    for size, last, share in zip(cut["n"], cut["last_time"], cut["unsynchronized"], strict=True):
         text = rf"${100 * float(share):.3g}\%$"
         note = ax.annotate(text, (int(size), float(last)), ha="center", fontsize="small", **above)
         overlays.note_curve(ax, note)
-    style.headroom(ax, 0.05)
 
 
 def _draw(ax: Axes, study: Study, result: xr.Dataset, law: _Law, name: str = "") -> dict[str, Any]:
@@ -213,9 +212,10 @@ def _draw_limit(ax: Axes, values: xr.DataArray, law: _Law, limit: float) -> None
     style.curve(ax, n, y, label, linestyle="--")
 
 
-def _finish(ax: Axes, ylabel: str, fit: dict[str, Any]) -> Axes:
+def _finish(ax: Axes, ylabel: str, fit: dict[str, Any], **legend: Any) -> Axes:
+    """Label a panel against N, and give the cautions of its fit in the legend."""
     if ax.get_yscale() == "log":
         style.widen(ax, 2)
         style.plain_ticks(ax.yaxis)
     overlays.caution(ax, fit["caution"].split())
-    return style.finish(ax, "$N$", ylabel)
+    return style.finish(ax, "$N$", ylabel, **legend)

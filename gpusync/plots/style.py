@@ -1,4 +1,7 @@
-"""The look that all panels share: their axes, symbols, theory curves and legends."""
+"""The look that all panels share: their axes, symbols, theory curves and legends.
+
+A symbol is filled unless there is something to say against it, and the legend then says what.
+"""
 
 from typing import Any
 
@@ -8,12 +11,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
 from gpusync.analysis.cautions import FEW_CARRIERS, FINITE_SIZE
-from gpusync.analysis.stated import stated_by
 from gpusync.errors import InputError
 from gpusync.plots import overlays, palette, preferences, selection, wording
 from gpusync.plots.preferences import setting
@@ -23,23 +25,25 @@ _MOST_SYMBOLS = 36  # that fit side by side across a panel, with room for the th
 
 
 def axes(
-    ax: Axes | None, result: xr.Dataset, color: ColorType | None = None, label: str | None = None
+    ax: Axes | None,
+    result: xr.Dataset | None,
+    color: ColorType | None = None,
+    label: str | None = None,
 ) -> Axes:
-    """Make the Axes, or a new figure's, ready to take that result as one more set of data."""
+    """Make the Axes, or a new figure's, ready to take that result as one more set of data.
+
+    `result` is None for data that name no model, such as those of another simulator.
+    """
     if color is not None and not is_color_like(color):
         raise InputError(f"color must be one colour that matplotlib knows, not {color!r}.")
-    stated = stated_by(result)
-    facts = {"": stated.model.title, **wording.parameters_of(result)}
-    facts["seed"] = result.attrs.get("seeds") or result.attrs.get("seed")
-    facts["replica"] = result.attrs.get("replica")
-    facts["precision"] = result.attrs.get("precision", "double")
-    if "n" not in result.dims and (n := result.coords.get("n", result.attrs.get("n"))) is not None:
-        facts["$N$ ="] = f"{int(n):,}"
+    facts = {} if result is None else wording.facts_of(result)
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=setting("figure.figsize", (5.5, 4.2)), layout="constrained")[1]
     overlays.begin(ax, facts, color, None if label is None else str(label))
+    if result is not None and (lost := wording.lost_parameters(result)):
+        overlays.remark(ax, f"no theory: {lost} unknown")
     return ax
 
 
@@ -80,7 +84,7 @@ def points(
     label: str,
     detail: str = "",
     *,
-    filled: ArrayLike = False,
+    filled: ArrayLike = True,
     open_means: str | None = None,
     thinned: bool = True,
     **style: Any,
@@ -193,7 +197,7 @@ def curve(
     """
     x, y = np.broadcast_arrays(x, y)
     drawable = np.isfinite(y) & (np.abs(y) < 1e100) & ((y > 0) | (ax.get_yscale() != "log"))
-    if not drawable.any():
+    if not (drawable[1:] & drawable[:-1]).any():  # a lone point makes no line
         return False
     line = Line2D(
         x,
@@ -215,7 +219,10 @@ def plain_ticks(axis: matplotlib.axis.Axis) -> None:
     low, high = axis.get_view_interval()
     if axis.get_scale() == "log" and high < 100 * low:
         subs = (1, 1.5, 2, 3, 4, 5, 7) if high < 4 * low else (1, 2, 5)
-        axis.set_major_locator(LogLocator(subs=subs))
+        is_nearly_linear = high < 2.1 * low
+        axis.set_major_locator(
+            MaxNLocator(6, steps=[1, 2, 5, 10]) if is_nearly_linear else LogLocator(subs=subs)
+        )
         axis.set_major_formatter("{x:,g}")
         axis.set_minor_formatter(NullFormatter())
 

@@ -9,7 +9,7 @@ from matplotlib.typing import ColorType
 
 from gpusync import analysis
 from gpusync.analysis.fits import FITS
-from gpusync.analysis.stated import stated_by
+from gpusync.analysis.stated import comparable_names, stated_by
 from gpusync.analysis.study import Data
 from gpusync.errors import InputError
 from gpusync.models.description import one_of
@@ -60,7 +60,7 @@ def exponent_vs_parameter(
     by : str
         A parameter, such as ``"leak"`` or ``"homogeneity"``, or else ``"model"``.
     """
-    by = one_of(selection.comparable(), "by", by)
+    by = one_of(comparable_names(), "by", by)
     if not (isinstance(data, xr.Dataset) and selection.is_result(data)):
         data = analysis.fit_exponent(data, name, by=by)
     names = data["exponent"].values.ravel().tolist() if "exponent" in data.coords else []

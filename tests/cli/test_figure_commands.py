@@ -6,6 +6,7 @@ import matplotlib
 import pytest
 from matplotlib.figure import Figure
 from support.commands import run
+from support.runs import shell
 
 import gpusync
 from gpusync.errors import InputError
@@ -80,6 +81,8 @@ def test_stores_of_one_model_are_also_drawn_together(tmp_path):
         {"t": "0:9:1", "pool": 2},
         {"model": "product-rule"},
         {"model": "constant"},
+        {"model": "power", "record": "+jump"},
+        {"model": "power", "homogeneity": 1.5, "record": "+jump"},
     ],
     ids=str,
 )
@@ -163,6 +166,7 @@ def test_a_zipped_store_gives_its_name_to_the_figures(store, tmp_path):
     ("options", "sheets"),
     [
         ({"record": "jump", "p": 1}, "jump"),
+        ({"record": "synchrony", "t": "9"}, "synchrony kinetics giant spread_vs_n"),
         ({"record": "firings,second", "t": "1,2"}, "firings second spread_vs_n kinetics giant"),
         (
             {"record": "+second,firings", "from_jump": "-0.1,0"},
@@ -172,8 +176,9 @@ def test_a_zipped_store_gives_its_name_to_the_figures(store, tmp_path):
 )
 def test_the_sheets_follow_what_was_recorded(out, options, sheets):
     gpusync.run_ensemble(out, **SMALL | options)
-    drawn = stems_of(run("plot", out, "--out", out.parent))
-    assert drawn == {f"run_{name}" for name in sheets.split()}
+    result = run("plot", out, "--out", out.parent, "--quiet")
+    assert stems_of(result) == {f"run_{name}" for name in sheets.split()}
+    assert not result.stderr
 
 
 @pytest.mark.usefixtures("names_only")
@@ -185,6 +190,24 @@ def test_stores_are_compared_along_a_parameter(tmp_path):
     assert "the data hold no counts" not in result.stderr
     with pytest.raises(InputError, match="--coupling"):
         run("plot", *stores, "--by", "leak", "--out", tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("names_only")
+def test_unlike_models_are_drawn_side_by_side(tmp_path):
+    job = SMALL | {"record": "+jump", "p": "0.3,0.8"}
+    models = "scrambler", "additive", "product-rule"
+    stores = [gpusync.run_ensemble(tmp_path / name, model=name, **job).path for name in models]
+    drawn = stems_of(run("plot", *stores, "--by", "model", "--out", tmp_path / "figures"))
+    sheets = "exponents kinetics moments sizes giant binder jump sigma_t_vs_n"
+    assert drawn >= {f"by-model_{name}" for name in sheets.split()}
+
+
+@pytest.mark.slow
+def test_plot_needs_no_back_end_of_the_users(store, tmp_path):
+    result = shell("plot", store, "--out", tmp_path / "figures", MPLBACKEND="another_kernels")
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / "figures" / f"{store.stem}_giant.png").exists()
 
 
 def test_a_pdf_holds_truetype_fonts_and_leaves_the_settings_alone():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from support.figures import curves, drawn, legend_of
 from support.runs import simulate
 
 from gpusync import analysis, plots, theory
@@ -24,11 +25,6 @@ def aligned():
 @pytest.fixture(scope="module")
 def sweep():
     return [runs(p=1, record="t", coupling=coupling) for coupling in (2, 0.5)]
-
-
-@pytest.fixture
-def ax():
-    return Figure().subplots()
 
 
 def slope_of(line):
@@ -77,6 +73,15 @@ def test_the_jumps_panels_show_the_data_the_fit_and_the_limit(
     assert np.abs(misses).max() < 3
 
 
+def test_the_drawn_fit_of_the_jump_has_its_correction_term(aligned, ax):
+    plots.jump_vs_n(aligned, ax=ax)
+    jumps = analysis.largest_jump(aligned)
+    terms = np.column_stack([np.log(SIZES), np.ones(4), 1 - jumps["p_mean"]])
+    weights = (jumps["jump"] / jumps["jump_error"]).values
+    best = np.linalg.lstsq(terms * weights[:, None], np.log(jumps["jump"].values) * weights)[0]
+    np.testing.assert_allclose(ax.lines[-2].get_data(), [SIZES, np.exp(terms @ best)])
+
+
 def test_a_threshold_below_one_is_shown_as_p(ax):
     data = runs(model="erdos-renyi", record="jump", p=1)
     (series,) = plots.jump_position_vs_n(data, ax=ax).containers
@@ -104,6 +109,20 @@ def test_the_time_to_synchrony_stands_beside_its_law(sweep, ax):
     assert slope_of(ax.lines[-1]) == pytest.approx(2.498, abs=5e-4)
 
 
+def test_times_that_the_last_snapshot_cuts_short_get_no_mean(ax):
+    data = {n: simulate(n, 41, t=[last], record="synchrony") for n, last in [(20, 40), (2000, 10)]}
+    early, late = (run["synchrony"].values for run in data.values())
+    share = np.isinf(late).mean()
+    assert np.isfinite(early).all() and 0.5 < share < 0.75
+    plots.synchrony_vs_n(data, ax=ax)
+    np.testing.assert_allclose(drawn(ax, "mean")[:2], [[20], [early.mean()]])
+    np.testing.assert_allclose(drawn(ax, "median")[:2], [[20], [np.median(early)]])
+    np.testing.assert_allclose(drawn(ax, "quartiles")[1], [np.sort(early)[10], np.sort(late)[10]])
+    assert [(note.xy, note.get_text()) for note in ax.texts] == [
+        ((2000, 10), rf"${100 * share:.3g}\%$")
+    ]
+
+
 def test_one_n_is_drawn_without_a_fit(aligned, ax):
     assert plots.jump_vs_n(aligned[50], ax=ax).containers[0].get_label() == "simulation"
 
@@ -114,6 +133,17 @@ def test_an_exponent_along_the_coupling_stands_beside_the_theory(sweep, ax):
     np.testing.assert_allclose(ax.containers[0][0].get_data(), [[0.5, 2], fits])
     couplings, limits = (values[::33] for values in ax.lines[-1].get_data())
     assert list(limits) == [theory.exponents(coupling=k)["synchrony_slope"] for k in couplings]
+
+
+def test_along_the_homogeneity_p_c_is_fitted_only_where_it_is_not_one(ax):
+    dial = [runs(model="power", homogeneity=value, p=1, record="jump") for value in (0.5, 1.5, 2)]
+    fits = analysis.fit_exponent(dial, "p_c", by="homogeneity")
+    plots.exponent_vs_parameter(fits, "p_c", by="homogeneity", ax=ax)
+    np.testing.assert_allclose(drawn(ax, "fit")[:2], [[1.5, 2], fits["value"][1:]])
+    ((x, limit),) = curves(ax, "limit")
+    np.testing.assert_equal(limit, np.where(x <= 1, 1, np.nan))
+    np.testing.assert_allclose(drawn(ax, "limit")[:2], [[2], [0.5]])
+    assert legend_of(ax).count("limit") == 1
 
 
 def test_a_summary_picked_from_a_sweep_keeps_its_own_theory(sweep, ax):

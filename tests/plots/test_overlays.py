@@ -5,15 +5,12 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from support.figures import legend_of
 from support.runs import simulate
 
 from gpusync import plots
 from gpusync.analysis.study import Study
 from gpusync.plots import catalogue, palette, sheets
-
-
-def legend_of(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def together(panel, *runs):

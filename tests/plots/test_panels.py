@@ -3,15 +3,18 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from support.figures import curves, drawn
 from support.runs import simulate
 from support.synthetic import dataset
 
+import gpusync
 from gpusync import analysis, plots, theory
 from gpusync.errors import InputError
 
 PANELS = [
     *("time_vs_p", "sigma_t_vs_n", "sigma_t_collapse", "density_vs_p", "moments", "binder_ratio"),
     *("size_distribution", "size_collapse", "giant_vs_p", "giant_collapse", "giant_vs_size"),
+    "density_variance",
 ]
 
 
@@ -23,17 +26,6 @@ def data():
 @pytest.fixture(scope="module")
 def summary(data):
     return analysis.summarize(data, max_theory_size=20)
-
-
-@pytest.fixture
-def ax():
-    return Figure().subplots()
-
-
-def drawn(ax, label):
-    (series,) = [item for item in ax.containers if item.get_label() == label]
-    bars = np.array(series.lines[2][0].get_segments())
-    return *series.lines[0].get_xydata().T, (bars[:, 1, 1] - bars[:, 0, 1]) / 2
 
 
 @pytest.mark.parametrize("name", PANELS)
@@ -182,6 +174,31 @@ def test_the_second_largest_and_binders_ratio():
     np.testing.assert_allclose([c, second], [[0.2, 0.1], run["second"].mean("replica") / 200])
     m, ratio = run["largest"] / 200, drawn(plots.binder_ratio(run, ax=right), "$N$ = 200")[1]
     np.testing.assert_allclose(ratio, (m**4).mean("replica") / (m**2).mean("replica") ** 2)
+
+
+def test_a_history_shows_every_firing_and_the_largest_cluster(ax):
+    history = gpusync.history(200, seed=1)
+    plots.firing_history(history, ax=ax)
+    for series, absorbs in zip(ax.containers, (True, False), strict=True):
+        own = history.isel(firing=(history["firing_merges"] > 0) == absorbs)
+        np.testing.assert_equal(
+            series[0].get_data(), (own["firing_time"].values, own["firer"].values)
+        )
+        assert series[0].get_markevery() is None
+    ((t, largest),) = curves(ax, "largest")
+    run = simulate(200, 1, p="0.5,1", record="t,largest").isel(replica=0)
+    assert largest[t < run["t"][0].item()].max() == run["largest"][0]
+    assert (t[-1], largest[-1]) == (run["t"][1], 200)
+
+
+def test_only_a_history_with_firings_is_drawn(summary, ax):
+    with pytest.raises(InputError, match="needs the history of a replica"):
+        plots.firing_history(summary, ax=ax)
+    with pytest.raises(InputError, match="holds no firing"):
+        plots.firing_history(gpusync.history(200, seed=1, p=0), ax=ax)
+    without_clock = gpusync.history(20, seed=1).drop_dims("firing").assign_attrs(model="additive")
+    with pytest.raises(InputError, match="additive model holds no firings"):
+        plots.firing_history(without_clock, ax=ax)
 
 
 def test_ticks_between_powers_of_ten_keep_their_values(ax):

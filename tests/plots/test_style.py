@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import same_color
 from matplotlib.figure import Figure
+from support.figures import fills_of, legend_of
 from support.runs import simulate
 
 from gpusync import analysis, plots
@@ -16,15 +17,6 @@ from gpusync.plots import palette
 def summary():
     runs = {n: simulate(n, 16, p="0.1,0.5,0.8", record="t,largest") for n in (100, 4000)}
     return analysis.summarize(runs)
-
-
-@pytest.fixture
-def ax():
-    return Figure().subplots()
-
-
-def legend_of(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def look_of(summary):
@@ -90,15 +82,6 @@ def test_a_colour_serves_every_series_and_its_theory(summary, ax):
 def test_a_colour_that_is_none_is_refused(summary, ax):
     with pytest.raises(InputError, match="color must be one colour"):
         plots.giant_vs_p(summary, ax=ax, color="blurple")
-
-
-def fills_of(ax):
-    """For each place that has a symbol, whether that is filled."""
-    return {
-        x: line.get_markerfacecolor() != "none"
-        for line, *_ in ax.containers
-        for x in line.get_xdata()[line.get_markevery() if line.get_markevery() is not None else ...]
-    }
 
 
 @pytest.mark.parametrize(
