@@ -87,12 +87,14 @@ def vs_time(
 
 
 def _moments(one: xr.Dataset, time: np.ndarray) -> list[_Line]:
+    """The series of each moment M_k, with its theory at those times."""
     known = selection.theory_of(one)
     p = 1 - known.clusters_at(time)
     return [_Line(one.sel(k=k), f"$M_{k}$", known.moment(k, p)) for k in one["k"].values.tolist()]
 
 
 def _densities(one: xr.Dataset, time: np.ndarray) -> list[_Line]:
+    """The series of c_s for the smallest sizes, each with its theory at those times."""
     known = selection.theory_of(one)
     p = 1 - known.clusters_at(time)
     sizes = np.intersect1d(_SIZES, one["s"][one["s"] == one["s_max"]])

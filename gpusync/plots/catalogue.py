@@ -56,6 +56,7 @@ def for_study(study: Study) -> dict[str, Sheet]:
 
 
 def _by_p(model: Model) -> dict[str, Sheet]:
+    """The sheets for snapshots by p: those that the model names, and those of a clock."""
     sheets: dict[str, Sheet] = {
         "kinetics": (_SINGLES, plots.density_vs_p),
         "moments": (plots.moments,),

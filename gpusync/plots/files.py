@@ -22,6 +22,7 @@ _NO_TEX = "Set text.usetex to False in your matplotlibrc, or install LaTeX with 
 
 
 def figure_names(stems: Iterable[str]) -> list[str]:
+    """The names of all files of the figures with those stems."""
     return [f"{stem}.{kind}" for stem in stems for kind in MARK_FIELDS]
 
 
@@ -77,6 +78,7 @@ def rendered(figure: Figure) -> dict[str, bytes]:
 
 
 def save(path: Path, content: bytes) -> Path:
+    """Write a file whole or not at all, and return its path."""
     try:
         durable.replace(path, content)
     except OSError as error:

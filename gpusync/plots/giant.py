@@ -137,11 +137,14 @@ def binder_ratio(
 
 
 def _at_every_size(ax: Axes, summary: xr.Dataset, name: str, ylabel: str) -> Axes:
+    """Draw a quantity against the snapshots, with a line through the points of each N."""
     xlabel = _scale_snapshots(ax, summary)
     for index, one in selection.each_size(summary):
         x = _abscissa(ax, one)
         # A line across the jump would make a ramp of what is a step.
-        is_after = (selection.axis_of(one) is Axis.OFFSET) & (x * int(one["n"]) >= 0.5)
+        is_after = np.zeros(x.size, bool)
+        if selection.axis_of(one) is Axis.OFFSET:
+            is_after = x * int(one["n"]) >= 0.5
         label = wording.size_label(one["n"])
         for side in filter(np.any, (~is_after, is_after)):
             style.series(ax, np.where(side, x, np.nan), one, name, index, label, linestyle="-")
@@ -162,10 +165,12 @@ def _scale_snapshots(ax: Axes, summary: xr.Dataset) -> str:
 
 
 def _is_by_distance(ax: Axes, result: xr.Dataset) -> bool:
+    """Whether the x axis shows 1 − p, as `_scale_snapshots` may have chosen."""
     return selection.axis_of(result) is Axis.P and ax.get_xscale() == "log"
 
 
 def _abscissa(ax: Axes, one: xr.Dataset) -> np.ndarray:
+    """Where the snapshots of one N lie on that x axis. On 1 − p, the very last has no place."""
     if _is_by_distance(ax, one):
         return np.where(one["merges"] < one["n"] - 1, one["c"], np.nan)
     return selection.position(one)

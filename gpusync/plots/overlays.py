@@ -23,14 +23,16 @@ from gpusync.plots import palette, preferences
 
 @dataclass
 class _Set:
-    """What is remembered of a set. It holds no artist strongly, which would keep the Axes alive."""
+    """What is remembered of a set. A strong reference to an artist would keep its Axes alive."""
 
     facts: dict[str, Any]  # the settings that may tell it from another set
     first_marker: int
-    colour: ColorType | None  # the user's
-    name: str | None  # the user's
-    series: dict[int, int] = field(default_factory=dict)  # by their places in `ax.containers`
-    labels: dict[int, tuple[str, str]] = field(default_factory=dict)  # each with its detail
+    colour: ColorType | None  # as the user gave it in color=
+    name: str | None  # as the user gave it in label=
+    # The index of each series, by its place in `ax.containers`.
+    series: dict[int, int] = field(default_factory=dict)
+    # The label of each series and its detail, as `style.points` takes them, by its index.
+    labels: dict[int, tuple[str, str]] = field(default_factory=dict)
     curves: WeakSet[Line2D | Text] = field(default_factory=WeakSet)
     title: list[str] = field(default_factory=list)  # lines that head the legend if all sets agree
     remarks: list[str] = field(default_factory=list)  # lines that head the legend in any case
@@ -52,6 +54,7 @@ def begin(ax: Axes, facts: dict[str, Any], colour: ColorType | None, name: str |
 
 
 def count(ax: Axes) -> int:
+    """The number of sets on the Axes."""
     return len(_sets.get(ax, ()))
 
 
@@ -62,6 +65,7 @@ def colour(ax: Axes, index: int) -> ColorType:
 
 
 def marker(ax: Axes, index: int) -> str:
+    """The marker of a series in the current set. It differs from those of the earlier sets."""
     return palette.marker(_sets[ax][-1].first_marker + index)
 
 
@@ -135,6 +139,7 @@ def tell_apart(ax: Axes) -> dict[str, Any]:
 
 
 def joined(*phrases: str) -> str:
+    """The phrases that are not empty, separated by commas."""
     return ", ".join(filter(None, phrases))
 
 
@@ -158,6 +163,7 @@ def _is_hidden(label: str) -> bool:
 
 
 def _rename(ax: Axes, one: _Set, name: str) -> None:
+    """Give each series of a set a label that holds the set's name."""
     for series, index in _series_of(ax, one):
         if _is_hidden(series.get_label()):
             continue

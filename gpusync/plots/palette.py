@@ -24,7 +24,7 @@ def colour(index: int) -> ColorType:
 
 @cache
 def _our_colour(index: int) -> str:
-    """Each colour after the first seven is the one that is farthest from all before it."""
+    """Our own colour of a series. After the first seven, each is the farthest from all before."""
     if index < len(_FIRST_COLOURS):
         return _FIRST_COLOURS[index]
     choices = np.array(list(itertools.product(np.linspace(0.1, 0.8, 10), repeat=3)))
@@ -35,6 +35,7 @@ def _our_colour(index: int) -> str:
 
 
 def marker(index: int) -> str:
+    """The marker of a series, from the user's property cycle if that has markers."""
     markers = preferences.cycle("marker") or _MARKERS
     return markers[index % len(markers)]
 

@@ -1,4 +1,4 @@
-"""Our look is only a default: whatever the user has set in matplotlib wins."""
+"""Find out what the user has set in matplotlib, which wins over our own look."""
 
 from functools import cache
 from typing import Any
@@ -39,4 +39,5 @@ def cycle(of: str) -> list[Any]:
 
 @cache
 def _named_in(matplotlibrc: str) -> set[str]:
+    """The rcParams that a matplotlibrc sets. The one that matplotlib ships sets none."""
     return set(matplotlib.rc_params_from_file(matplotlibrc, use_default_template=False))

@@ -84,6 +84,7 @@ def summary_of(
 
 
 def axis_of(result: xr.Dataset) -> Axis:
+    """The kind of snapshot that a result has."""
     return Axis.of_dimensions(result.coords)
 
 
@@ -102,7 +103,7 @@ def threshold(result: xr.Dataset, given: float | None = None) -> float:
 
 
 def known_threshold(result: xr.Dataset, given: float | None) -> float:
-    """Like `threshold`, for a panel that cannot do without it."""
+    """The p_c of `threshold`, for a panel that cannot be drawn without one."""
     if math.isnan(p_c := threshold(result, given)):
         raise NoTheoryError(
             "No threshold is known for this model. In Python, pass p_c= to draw it."
@@ -129,6 +130,7 @@ def one_size(summary: xr.Dataset, n: int | None) -> xr.Dataset:
 
 
 def each_size(summary: xr.Dataset) -> Iterator[tuple[int, xr.Dataset]]:
+    """The summary of each N as `one_size` gives it, with the index of its series."""
     return enumerate(one_size(summary, n) for n in summary["n"].values)
 
 
@@ -139,6 +141,7 @@ def position(one: xr.Dataset) -> np.ndarray:
 
 
 def has_caution(result: xr.Dataset, name: str, caution: str) -> np.ndarray:
+    """Where a quantity of a result, which has one dimension left, carries that caution."""
     # Where xarray has padded a result, the text is NaN.
     return np.array([caution in str(text) for text in result[f"{name}_caution"].values], bool)
 

@@ -1,4 +1,4 @@
-"""Whole figures, put together from panels without pyplot, so they need no display."""
+"""Sheets: whole figures of one or more panels. They avoid pyplot, so they need no display."""
 
 import contextlib
 import logging
@@ -34,7 +34,7 @@ class Subject:
     """A study that a sheet shows, with the one summary that all its panels share."""
 
     study: Study
-    theory_size: int = THEORY_SIZE  # up to which c_s has its theory
+    theory_size: int = THEORY_SIZE  # the largest cluster size at which c_s gets its theory
 
     @cached_property
     def summary(self) -> xr.Dataset:
@@ -131,7 +131,7 @@ def _share_legend(figure: Figure) -> None:
         keys = overlays.tell_apart(ax) | keys
         if legend := ax.get_legend():
             legend.remove()
-    keys.pop("fit", None)  # whose symbol is that of just one panel
+    keys.pop("fit", None)  # one panel's key may be open, so two keys below take its place
     look: dict[str, Any] = {"color": palette.colour(0), "marker": palette.marker(0), "ls": "none"}
     fills = {"fit": "auto", "fit with a caution": "none"}
     keys = {name: Line2D([], [], mfc=fill, **look) for name, fill in fills.items()} | keys

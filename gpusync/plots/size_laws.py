@@ -25,12 +25,12 @@ _MEAN_P = r"$\langle p\rangle$ at the jump"
 class _Law(NamedTuple):
     """How a fit over N appears in a panel."""
 
-    quantity: str  # of the result whose points are drawn
-    fit: str | None  # its name in the analysis, or None to show the points alone
-    symbol: str  # of the fitted value, in the legend
-    scale: str  # of the y axis
-    # From the left side of the fit's equation, and N, to the quantity. At the limit, that side is
-    # a straight line against ln N whose slope is the predicted value.
+    quantity: str  # the variable of the result that is drawn as points
+    fit: str | None  # the fit's name in the analysis, or None to show the points alone
+    symbol: str  # the legend's name for the fitted value
+    scale: str  # the scale of the y axis
+    # Turns the left side of the fit's equation, and N, into the quantity. At the limit, that side
+    # is a straight line against ln N whose slope is the predicted value.
     as_drawn: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 

@@ -34,6 +34,7 @@ def size_label(n: Any) -> str:
 
 
 def snapshot_label(at: xr.Dataset) -> str:
+    """The label of a result's one snapshot, such as "p = 0.5"."""
     axis = selection.axis_of(at)
     return f"{_SYMBOLS[axis]} = {round(at[axis.dimension].item(), 12) + 0:g}".replace("-", "−")
 
