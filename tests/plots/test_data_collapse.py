@@ -36,8 +36,8 @@ def runs():
 def test_a_collapse_shows_the_fit_and_its_curve(runs, ax):
     plots.collapse(runs, height, p_c=0.6, ax=ax)
     fit = analysis.fit_collapse(runs, height, p_c=0.6)
-    theta, amplitude = fit["value"].values[1:]
-    shown = [with_error(*pair) for pair in zip(fit["value"][1:], fit["error"][1:], strict=True)]
+    (theta, amplitude), errors = fit["value"].values[1:], fit["error"].values[1:]
+    shown = [with_error(*pair) for pair in zip((theta, amplitude), errors, strict=True)]
     assert title_of(ax)[:3] == [
         rf"$\theta$ = {shown[0]}",
         f"$A$ = {shown[1]}",

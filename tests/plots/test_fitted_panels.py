@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support.figures import curves, drawn, legend_of
+from support.figures import curves, drawn, legend_of, series_labels
 from support.runs import simulate
 
 from gpusync import analysis, plots, theory
@@ -97,7 +97,7 @@ def test_panels_by_offset(aligned):
     np.testing.assert_allclose(before[0].get_data(), [[-0.1, 0], m[:2]])  # no line joins the two
     np.testing.assert_allclose(after[0].get_data(), [[0.02], m[2:]])
     assert len(left.get_legend().get_texts()) == len(SIZES)
-    labels = [one.get_label() for one in plots.size_distribution(aligned, ax=right).containers]
+    labels = series_labels(plots.size_distribution(aligned, ax=right))
     assert labels == ["offset = −0.1", "offset = 0"]
 
 

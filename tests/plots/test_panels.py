@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from support.figures import curves, drawn
+from support.figures import curves, drawn, series_labels
 from support.runs import simulate
 from support.synthetic import dataset
 
@@ -124,7 +124,7 @@ def test_no_line_vanishes_on_a_dark_style(name, summary):
 def test_p_and_time_forgive_rounding(data, ax):
     plots.size_distribution(data, p=[0.1 * 7], ax=ax)
     plots.spread_vs_n(simulate(100, 8, t="0.1:0.5:0.1"), time=[0.1 * 3], ax=ax)
-    assert [series.get_label()[:9] for series in ax.containers[:2]] == ["$p$ = 0.7", "$t$ = 0.3"]
+    assert [label[:9] for label in series_labels(ax)] == ["$p$ = 0.7", "$t$ = 0.3"]
     just_below = simulate(1000, 8, p=[0.7 - 1e-16, 0.9])
     assert (
         len(drawn(plots.sigma_t_collapse(just_below, ax=Figure().subplots()), "$N$ = 1,000")[0])

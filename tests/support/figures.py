@@ -7,6 +7,11 @@ def legend_of(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
+def series_labels(ax):
+    """The labels of the series, without the open symbols that are drawn beside a series."""
+    return [series.get_label() for series in ax.containers if series.get_label() != "_"]
+
+
 def title_of(ax):
     """The lines that head the legend."""
     return ax.get_legend().get_title().get_text().splitlines()
