@@ -9,6 +9,8 @@ from typer import Option
 
 from gpusync.cli.options import Quiet, Stores
 from gpusync.cli.studies import By, open_studies
+from gpusync.cli.terminal import print_lines
+from gpusync.errors import printable
 
 if TYPE_CHECKING:
     from gpusync.plots.sheets import Plan
@@ -36,8 +38,8 @@ def plot(
         written, skipped = sheets.write(plan, folder)
     if not written:
         notes.append("No figure can be drawn from what was recorded. Add to --record.")
-    sys.stderr.writelines(f"{line}\n" for line in [*notes, *skipped])
-    sys.stdout.writelines(f"{path}\n" for path in written)
+    sys.stderr.writelines(f"{printable(line)}\n" for line in [*notes, *skipped])
+    print_lines(map(str, written))
 
 
 def _each_and_together(stores: list[str]) -> tuple["Plan", list[str]]:

@@ -119,6 +119,8 @@ def for_comparing(subjects: Sequence[Subject]) -> dict[str, Sheet]:
     for subject in subjects:
         for name, sheet in for_study(subject.study).items():
             sheets[name] = max(sheets.get(name, ()), sheet, key=len)
+    if any(subject.study.stated.threshold != 1 for subject in subjects):
+        sheets.pop("scaling", None)  # it follows the approach to p = 1
     kept = {name: tuple(p for p in sheet if p not in _ALONE) for name, sheet in sheets.items()}
     if len(subjects) > _FEW_SETS:
         simpler = _with_one_series(subjects[0])

@@ -154,8 +154,8 @@ def _draw_panel(panel: Panel, subject: Subject, ax: Axes, *, at_every_n: bool) -
 def _arrange(figure: Figure, *, has_legends_beside: bool) -> None:
     """Size the figure, and lay its panels out in a lettered grid."""
     count = len(figure.axes)
-    columns = 1 if has_legends_beside else min(count, _COLUMNS)
-    rows = math.ceil(count / columns)
+    rows = count if has_legends_beside else math.ceil(count / _COLUMNS)
+    columns = math.ceil(count / rows)
     width = 4.8 * columns if columns > 1 else 5.8
     if has_legends_beside:
         legends = filter(None, (ax.get_legend() for ax in figure.axes))

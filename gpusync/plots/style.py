@@ -149,6 +149,8 @@ def _uncrowded(ax: Axes, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.ones(x.size, bool)
     places = ax.transScale.transform(np.column_stack([x, y]))
     extent = np.ptp(places, axis=0)
+    if not ax.get_autoscalex_on():  # the series may then fill only a part of the axis
+        extent[0] = np.ptp(ax.xaxis.get_transform().transform(np.array(ax.get_xlim())))
     places = places / np.where(extent > 0, extent, 1)
     marked, last = np.zeros(x.size, bool), places[0]
     marked[[0, -1]] = True

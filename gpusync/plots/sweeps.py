@@ -81,11 +81,13 @@ def exponent_vs_parameter(
     is_clean = fits["caution"].values == ""
     look: dict[str, Any] = {"filled": is_clean, "open_means": "has a caution", "thinned": False}
     style.points(ax, x, fits["value"], fits["error"], 0, "fit", **look)
-    style.points(ax, x, fits["expected"], 0, 1, "fit to the exact curve", marker="x", markersize=6)
-    limits = fits["theory"].values
+    cross: dict[str, Any] = {"marker": "x", "markersize": 6, "thinned": False}
+    style.points(ax, x, fits["expected"], None, 1, "fit to the exact curve", **cross)
+    limits, key = fits["theory"].values, "limit"
     if is_number and values.size > 1:
         limits = np.where(_draw_limit_curve(ax, fits, name, by), np.nan, limits)
-    style.points(ax, x, limits, 0, 2, "limit", marker="_", markersize=16)
+        key = "limit, known only here"
+    style.points(ax, x, limits, None, 2, key, marker="_", markersize=16, thinned=False)
     return style.finish(ax, _LABELS.get(by, by), _LABELS.get(name, name))
 
 

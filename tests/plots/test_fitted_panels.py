@@ -142,8 +142,8 @@ def test_along_the_homogeneity_p_c_is_fitted_only_where_it_is_not_one(ax):
     np.testing.assert_allclose(drawn(ax, "fit")[:2], [[1.5, 2], fits["value"][1:]])
     ((x, limit),) = curves(ax, "limit")
     np.testing.assert_equal(limit, np.where(x <= 1, 1, np.nan))
-    np.testing.assert_allclose(drawn(ax, "limit")[:2], [[2], [0.5]])
-    assert legend_of(ax).count("limit") == 1
+    np.testing.assert_allclose(ax.containers[-1][0].get_data(), [[2], [0.5]])
+    assert legend_of(ax)[-1] == "limit, known only here"
 
 
 def test_a_summary_picked_from_a_sweep_keeps_its_own_theory(sweep, ax):
