@@ -38,7 +38,12 @@ class Subject:
 
     @cached_property
     def summary(self) -> xr.Dataset:
-        return summarize(self.study, max_theory_size=self.theory_size)
+        """All quantities, without the costly theory of c_s_var, which its panel solves itself."""
+        summary = summarize(self.study, max_theory_size=0)
+        if "c_s" in summary:
+            sizes = summarize(self.study, quantities=["c_s"], max_theory_size=self.theory_size)
+            summary.update(sizes[["c_s_theory"]])
+        return summary
 
 
 @dataclass(frozen=True)
