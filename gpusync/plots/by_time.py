@@ -77,7 +77,8 @@ def vs_time(
             style.series(ax, one["time"], one, quantity, index, name, linestyle="-")
         else:
             style.series_by_regime(ax, one["time"], one, quantity, index, name)
-        style.curve(ax, fine, theory, _THEORY, index=index)
+        # The c_s lie so close that a line in their own colour would be lost among the symbols.
+        style.curve(ax, fine, theory, _THEORY, index=None if quantity == "c_s" else index)
     if quantity == "c":  # every N has the same curve
         style.curve(ax, fine, selection.theory_of(summary).clusters_at(fine), _THEORY)
     if quantity == "synchronized":

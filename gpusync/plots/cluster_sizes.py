@@ -18,6 +18,7 @@ from gpusync.plots import overlays, selection, style, wording
 from gpusync.plots.panel import panel
 
 _TAIL = np.array([5.0, 100.0])  # where the collapse shows the slope that its tail tends to
+_ABOVE_THE_DATA = 3  # the factor by which the theory of a moment may pass the largest measured one
 _ANY_DISTANCE = "1-p/p_c"
 _SMALL: dict[str, Any] = {"markersize": 3.5, "thinned": False}  # every bin gets its symbol
 
@@ -149,28 +150,34 @@ def moments(
     else:
         (x, name), scale = _distance(one, p_c), "log"
         selection.require(x, "snapshot below the threshold")
-        fine = np.geomspace(x[x > 0].min() / 2, 1, 120)
+        fine = np.geomspace(x[x > 0].min() / 2, 1, 240)
         p = (1 - fine) * p_c
     ax = style.axes(ax, one, color, label)
     if earlier == "log" and ax.get_xlabel() != f"${name}$":  # the sets differ in their thresholds
         name = _ANY_DISTANCE
     ax.set(xscale=scale, yscale="log")
     has_curve = has_power = False
+    top = _ABOVE_THE_DATA * float(one["moment"].max())
+
+    def theory(y: np.ndarray, index: int, linestyle: str) -> bool:
+        """Draw a curve that diverges only as far as the data reach, below the legend."""
+        return style.curve(ax, fine, np.where(y < top, y, np.nan), index=index, linestyle=linestyle)
+
     for index, k in enumerate(one["k"].values.tolist()):
         gamma = math.nan if scale == "linear" else known.moment_exponent(k)
         detail = "" if math.isnan(gamma) else f"$\\gamma_{k}$ = {wording.power(gamma)}"
         style.series_by_regime(ax, x, one.sel(k=k), "moment", index, f"$M_{k}$", detail=detail)
-        has_curve |= style.curve(ax, fine, known.moment(k, p), index=index)
+        has_curve |= theory(known.moment(k, p), index, "-")
         if not math.isnan(gamma):
             with np.errstate(over="ignore"):
-                has_power |= style.curve(ax, fine, fine**-gamma, index=index, linestyle="--")
+                has_power |= theory(fine**-gamma, index, "--")
     if has_curve:
         style.key(ax, "exact, $N=\\infty$")
     if has_power:
         style.key(ax, r"power $-\gamma_k$", "--")
     if scale == "log" and (x <= 0).any():
         overlays.remark(ax, r"not shown: $p \geq p_c$")
-    style.headroom(ax, 0.15)
+    style.headroom(ax, 0.35)
     corner = "upper right" if scale == "log" else "upper left"
     return style.finish(ax, f"${name}$", "$M_k$", wording.run_label(one), loc=corner)
 

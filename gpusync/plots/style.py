@@ -21,7 +21,7 @@ from gpusync.plots import overlays, palette, preferences, selection, wording
 from gpusync.plots.preferences import setting
 
 _OPEN_MEANS = {FINITE_SIZE: "$N$ too small", FEW_CARRIERS: "few replicas carry it"}
-_MOST_SYMBOLS = 36  # that fit side by side across a panel, with room for the theory between them
+_MOST_SYMBOLS = 30  # that fit side by side across a panel, with room for the theory between them
 
 
 def axes(

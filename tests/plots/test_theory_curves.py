@@ -44,7 +44,7 @@ def test_a_parameter_that_was_dropped_is_not_taken_for_its_default(by_leak, ax, 
 def test_models_stand_side_by_side_each_with_its_theory(by_model, ax):
     plots.moments(by_model.sel(k=[2]), ax=ax)
     exact = [line.get_data() for line in ax.lines if line.get_linestyle() == "-"]
-    powers = [np.log(y[0]) / np.log(x[0]) for x, y in exact if len(x)]
+    powers = [np.log(y[-9]) / np.log(x[-9]) for x, y in exact if len(x)]
     expected = {"scrambler": -3, "additive": -2}
     assert powers == pytest.approx([expected[name] for name in by_model["model"].values])
 
@@ -82,7 +82,7 @@ def test_peskins_theory_with_a_leak_runs_through_two_periods():
     left, right = Figure().subplots(2)
     ((t, c),) = curves(plots.vs_time(run, ax=left), "theory")
     assert t[np.isfinite(c)].max() == pytest.approx(second_end, abs=0.004)
-    assert np.nanmin(c) == pytest.approx(0.239827, abs=0.001)
+    assert np.nanmin(c) == pytest.approx(0.239827, abs=0.002)  # one step of the curve
     fills = fills_of(left)
     assert [fills[time] for time in run["time"].values[:4]] == [True, False, True, False]
     for t, c_s in curves(plots.vs_time(run, "c_s", ax=right), "theory"):
