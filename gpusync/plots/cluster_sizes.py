@@ -177,9 +177,9 @@ def moments(
         style.key(ax, r"power $-\gamma_k$", "--")
     if scale == "log" and (x <= 0).any():
         overlays.remark(ax, r"not shown: $p \geq p_c$")
-    style.headroom(ax, 0.35)
-    corner = "upper right" if scale == "log" else "upper left"
-    return style.finish(ax, f"${name}$", "$M_k$", wording.run_label(one), loc=corner)
+    style.headroom(ax, 0.4)
+    legend = {"loc": "upper right" if scale == "log" else "upper left", "ncols": 2}
+    return style.finish(ax, f"${name}$", "$M_k$", wording.run_label(one), **legend)
 
 
 @panel
