@@ -73,13 +73,16 @@ def test_the_jumps_panels_show_the_data_the_fit_and_the_limit(
     assert np.abs(misses).max() < 3
 
 
-def test_the_drawn_fit_of_the_jump_has_its_correction_term(aligned, ax):
-    plots.jump_vs_n(aligned, ax=ax)
-    jumps = analysis.largest_jump(aligned)
-    terms = np.column_stack([np.log(SIZES), np.ones(4), 1 - jumps["p_mean"]])
+def test_the_drawn_fit_of_the_jump_has_its_correction_term(ax):
+    sizes = [16, 64, 256, 1024]
+    data = {n: simulate(n, 512, p=1, record="jump") for n in sizes}
+    assert "<1 - p>" in analysis.fit_exponent(data, "jump")["rule"].item()
+    plots.jump_vs_n(data, ax=ax)
+    jumps = analysis.largest_jump(data)
+    terms = np.column_stack([np.log(sizes), np.ones(4), 1 - jumps["p_mean"]])
     weights = (jumps["jump"] / jumps["jump_error"]).values
     best = np.linalg.lstsq(terms * weights[:, None], np.log(jumps["jump"].values) * weights)[0]
-    np.testing.assert_allclose(ax.lines[-2].get_data(), [SIZES, np.exp(terms @ best)])
+    np.testing.assert_allclose(ax.lines[-2].get_data(), [sizes, np.exp(terms @ best)])
 
 
 def test_a_threshold_below_one_is_shown_as_p(ax):

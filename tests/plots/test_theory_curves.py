@@ -78,7 +78,7 @@ def test_the_variance_of_each_size_and_n_stands_beside_its_theory(ax):
 
 def test_peskins_theory_with_a_leak_runs_through_two_periods():
     first_end, second_end = 2 * np.log(np.sqrt(6) - 1), 1.369286
-    run = simulate(20_000, 4, model="peskin", leak=0.5, t=[0.3, first_end, 1.05, second_end, 2])
+    run = simulate(20_000, 4, model="peskin", leak=0.5, t=[0.3, first_end, 1.05, 1.365, 2])
     left, right = Figure().subplots(2)
     ((t, c),) = curves(plots.vs_time(run, ax=left), "theory")
     assert t[np.isfinite(c)].max() == pytest.approx(second_end, abs=0.004)
