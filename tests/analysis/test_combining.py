@@ -105,6 +105,7 @@ def test_a_run_taken_back_out_of_a_join_has_its_own_settings(data):
     xr.testing.assert_identical(summarize(second_half), summarize(other))
 
 
+@pytest.mark.slow
 def test_numpy_may_be_set_to_raise(data):
     with np.errstate(all="raise"):
         strict = analysis.summarize(data), analysis.exponents(data), analysis.synchrony_time(data)
@@ -160,7 +161,7 @@ def test_overlap_without_origin_is_found_by_the_times_or_else_admitted(tmp_path)
 @pytest.mark.parametrize(
     "function",
     [
-        analysis.summarize,
+        summarize,
         analysis.synchrony_time,
         analysis.exponents,
         lambda data: analysis.fit_exponent(data, "gamma_2"),

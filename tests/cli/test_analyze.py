@@ -14,6 +14,7 @@ from gpusync.errors import GpusyncWarning, InputError
 from gpusync.store import manifest
 
 RUN = {"replicas": 40, "p": "0,0.5,1", "seed": 1, "progress": False}
+NO_THEORY = "--max-theory-size", 0  # of c_s and its variance, which take most of the time
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +60,11 @@ def test_one_format_at_a_time(store):
         run("analyze", store, "--json", "--csv")
 
 
-@pytest.mark.parametrize("options", [{}, {"t": "0:9:0.25"}, {"pool": 4, "replicas": 20}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"t": "0:9:0.25"}, pytest.param({"pool": 4, "replicas": 20}, marks=pytest.mark.slow)],
+    ids=str,
+)
 def test_the_default_is_short_and_leads_with_the_findings(out, options):
     job = {"n": [50, 100, 150, 200, 250, 300, 350], "replicas": 40, "seed": 1, "progress": False}
     gpusync.run_ensemble(out, **job | options)
@@ -90,7 +95,7 @@ def test_theory_that_does_not_apply_is_left_out_of_tables_and_kept_in_csv(store)
 def test_what_was_not_recorded_is_named(out, record, absent):
     gpusync.run_ensemble(out, n=[20, 100], record=record, **RUN)
     assert f"the data hold no {absent}:" in run("analyze", out).stdout
-    assert f"the data hold no {absent}:" in run("analyze", out, "--csv").stderr
+    assert f"the data hold no {absent}:" in run("analyze", out, "--csv", *NO_THEORY).stderr
 
 
 def test_the_short_table_has_no_row_for_what_was_not_recorded(out):
@@ -197,7 +202,8 @@ def test_any_record_has_tables_and_records(cli, out, flags, closing, quantity):
     result = cli("ensemble", "--n", "50,100", "--replicas", 40, "--seed", 1, "--out", out, *flags)
     assert closing in result.stdout.splitlines()[0].split()
     assert "nan" not in result.stdout + run("analyze", out, "--full").stdout
-    values = [row["value"] for row in rows("analyze", out, "--csv") if row["quantity"] == quantity]
+    records = rows("analyze", out, "--csv", *NO_THEORY)
+    values = [row["value"] for row in records if row["quantity"] == quantity]
     assert values and all(values)
 
 
@@ -223,7 +229,7 @@ def test_unlike_models_share_each_table(store, out):
     by_model = {line[0]: line[4:] for line in lines if (line[1], line[3]) == ("100", "0")}
     assert by_model["additive"][:4] == ["-"] * 4
     assert by_model["scrambler"][0] == "0"
-    document = json.loads(run("analyze", store, out, "--by", "model", "--json").stdout)
+    document = json.loads(run("analyze", store, out, "--by", "model", "--json", *NO_THEORY).stdout)
     assert document["models"]["scrambler"]["coupling"] == 1
     theories = {one["model"]: one["theory"] for one in document["exponents"][::-1]}
     assert theories == {"additive": 2, "scrambler": -0.5}  # of γ_2 and of σ_t
