@@ -97,15 +97,32 @@ def summarize(
     """
     studies = studies_of(data, by)
     largest = whole_number(max_theory_size, "max_theory_size", 0)
+    variance_size = min(largest, USUAL_VARIANCE_SIZE) if quantities is None else largest
+    return _summary(studies, by, quantities, largest, variance_size)
+
+
+@usual_errstate
+def summary_for_figures(study: Study, theory_size: int) -> xr.Dataset:
+    """A summary of everything but the theory of c_s_var, which a figure solves on its own grid."""
+    return _summary([study], None, None, theory_size, variance_size=0)
+
+
+def _summary(
+    studies: list[Study],
+    by: str | None,
+    quantities: Iterable[str] | None,
+    density_size: int,
+    variance_size: int,
+) -> xr.Dataset:
+    """The result of `summarize`, with the theories of c_s and its variance up to those sizes."""
     wanted = _wanted(quantities, studies)
-    variance_limit = USUAL_VARIANCE_SIZE if quantities is None else largest
 
     def of_study(study: Study) -> xr.Dataset:
         own = [name for name in wanted if name in _possible(study)]
         theories = Theories(
             study,
-            density_size=largest if "c_s" in own else 0,
-            variance_size=min(largest, variance_limit) if "c_s_var" in own else 0,
+            density_size=density_size if "c_s" in own else 0,
+            variance_size=variance_size if "c_s_var" in own else 0,
         )
         parts = [_summarize_run(run, own, theories) for run in study.runs]
         notes = study.notes + (left_out(study) if quantities is None else _lacking(study, own))
