@@ -23,7 +23,7 @@ _Result = TypeVar("_Result")
 def replace(
     file: Path, *pieces: bytes, flushed: bool = False, guard: Callable[[], None] = lambda: None
 ) -> None:
-    """In one atomic step, unless `guard` raises just before it.
+    """Put a file in place in one atomic step, unless `guard` raises just before that.
 
     A new file is on the disk only after `sync`. One that exists may hold finished replicas, so its
     successor is flushed before it takes over.
@@ -67,7 +67,7 @@ def sync(files: Iterable[Path], root: Path) -> None:
 
 
 def patiently(action: Callable[..., _Result], *arguments: object) -> _Result:
-    """Windows refuses to touch a file that another program, such as a reader, has open."""
+    """Call `action`, and again while Windows refuses a file that another program has open."""
     deadline, pause = time.monotonic() + _PATIENCE_SECONDS, 0.001
     while True:
         try:
@@ -80,7 +80,7 @@ def patiently(action: Callable[..., _Result], *arguments: object) -> _Result:
 
 
 def _empty_drive_cache(descriptor: int) -> None:
-    """On macOS, fsync stops at the drive's own cache. This empties all of it."""
+    """Empty the drive's own cache on macOS, where fsync stops short of it."""
     if sys.platform == "darwin":
         import fcntl
 

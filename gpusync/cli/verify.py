@@ -36,5 +36,6 @@ def verify(
         faults = print_faults()
     if faults:
         mend = "Compute it afresh." if repair else how_to_repair(location, "mend what is damaged")
-        raise StoreError(f"{str(location)!r} has {faults:,} fault{'s' * (faults > 1)}. {mend}")
+        counted = f"{faults:,} faults" if faults > 1 else "1 fault"
+        raise StoreError(f"{str(location)!r} has {counted}. {mend}")
     print(f"{str(location)!r} is sound: every finished replica passed.")

@@ -55,10 +55,12 @@ def _fits_format_3(identity: Identity) -> bool:
 
 
 def with_implied(identity: Identity) -> dict[str, Any]:
+    """An identity with the settings that it leaves out, at the values that its format implies."""
     return dict(identity) | {k: one for k, one in _implied(identity).items() if k not in identity}
 
 
 def without_implied(settings: Identity) -> dict[str, Any]:
+    """The identity of a run with these settings."""
     implied = _implied(settings)
     return {name: value for name, value in settings.items() if value != implied.get(name)}
 
@@ -70,7 +72,7 @@ def _implied(identity: Identity) -> dict[str, Any]:
 
 
 def in_stored_order(words: Iterable[str]) -> tuple[str, ...]:
-    """One order for ever, since a store's arrays carry a digest of its identity."""
+    """Order the words of --record for ever, since a store's arrays carry a digest of them."""
     chosen = set(words)
     released = [word for word in _IMPLIED_RECORD if word in chosen]
     return *released, *sorted(chosen.difference(released))
@@ -113,12 +115,13 @@ def _of_grids(name: str, there: list[float], here: list[float], sizes: Iterable[
     if ours == theirs:
         theirs, ours = set(there), set(here)
     only = {"there": theirs - ours, "here": ours - theirs}
-    listed = (
-        f"{', '.join(map(str, sorted(values)[:3]))}{', …' * (len(values) > 3)} only {side}"
-        for side, values in only.items()
-        if values
-    )
+    listed = (f"{_first_of(values)} only {side}" for side, values in only.items() if values)
     return [f"{flag} is another grid, with {' and '.join(listed)}"]
+
+
+def _first_of(values: set[float]) -> str:
+    first = ", ".join(map(str, sorted(values)[:3]))
+    return f"{first}, …" if len(values) > 3 else first
 
 
 def _shown(name: str, value: Any) -> str:

@@ -12,6 +12,8 @@ MAX_PARTS = 10**6
 
 @dataclass(frozen=True)
 class Part:
+    """Part K of M."""
+
     index: int  # from 1
     count: int
 
@@ -20,7 +22,7 @@ class Part:
 
 
 def parse_part(value: object, *, has_seed: bool) -> Part | None:
-    """From "K/M" or (K, M)."""
+    """Read --part, which is "K/M" or (K, M)."""
     if value is None:
         return None
     halves = value.split("/") if isinstance(value, str) else value
@@ -38,7 +40,7 @@ def parse_part(value: object, *, has_seed: bool) -> Part | None:
 def edges(
     sizes: Sequence[int], replicas: int, pool: int | None, count: int
 ) -> dict[int, list[int]]:
-    """For each N, part K takes the replicas from edge K − 1 to edge K.
+    """The edges between the shares of each N: part K takes the replicas from edge K − 1 to K.
 
     Blocks are never split. Those left over go to the parts with the fewest oscillators so far.
     """

@@ -12,6 +12,7 @@ def is_url(given: object) -> bool:
 
 
 def as_path(given: object, flag: str) -> Path:
+    """Read a local path, and expand its ~. A URL is refused in the name of `flag`."""
     text = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
     if not isinstance(text, str) or not text or "\0" in text:
         raise InputError(f"{flag} must be a path, such as ensemble.zarr, not {given!r}.")

@@ -1,5 +1,6 @@
 """Sets of replicas as ascending, disjoint ranges, so that their size costs no memory."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -25,13 +26,13 @@ def joined(ranges: Iterable[range]) -> list[range]:
 
 
 def without(ranges: Iterable[range], removed: list[range]) -> list[range]:
-    result = []
-    for part in ranges:
-        start = part.start
-        for hole in removed:
-            if overlap(part, hole):
-                result.append(range(start, hole.start))
-                start = hole.stop
+    """The replicas of `ranges` that are not in `removed`."""
+    result, holes = [], joined(removed)
+    for part in filter(None, ranges):
+        start, place = part.start, bisect_right(holes, part.start, key=lambda hole: hole.stop)
+        while place < len(holes) and holes[place].start < part.stop:
+            result.append(range(start, holes[place].start))
+            start, place = holes[place].stop, place + 1
         result.append(range(start, part.stop))
     return joined(result)
 
@@ -50,15 +51,16 @@ def by_chunk(ranges: Iterable[range], length: int) -> Iterator[tuple[int, range]
 
 
 def chunks_of(replicas: range, length: int) -> range:
-    """The indices of the chunks of that length that hold them."""
+    """The indices of the chunks of that length that hold these replicas."""
     return range(replicas.start // length, (replicas.stop - 1) // length + 1)
 
 
 def common(first: Iterable[range], second: Iterable[range]) -> list[range]:
+    """The replicas that are in both."""
     first = list(first)
-    return without(first, without(first, joined(second)))
+    return without(first, without(first, list(second)))
 
 
 def within(part: range, first: int) -> slice:
-    """Where they stand in an array that begins with replica `first`."""
+    """Where some replicas stand in an array that begins with replica `first`."""
     return slice(part.start - first, part.stop - first)

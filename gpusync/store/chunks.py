@@ -1,9 +1,9 @@
-"""One array of a store, a whole chunk at a time. zarr makes its metadata and reads its chunks."""
+"""One array of a store, a whole chunk at a time. zarr makes and parses its metadata."""
 
-import json
+import struct
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +12,24 @@ import numpy as np
 import zarr
 from numcodecs import Blosc
 from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.storage import StorePath
 
 from gpusync import durable
-from gpusync.errors import StoreError
-from gpusync.store.layout import ArrayLayout
-from gpusync.store.location import METADATA, DamageError, ForeignError, Location
+from gpusync.store.layout import METADATA, ArrayLayout
+from gpusync.store.location import DamageError, ForeignError, Location
+from gpusync.store.metadata import open_array
 
 Guard = Callable[[], None]  # raises unless the caller may still write to the store
 
 _BLOSC: dict[str, Any] = {"cname": "lz4", "clevel": 1, "blocksize": 2**16}
 _COMPRESSOR = Blosc(**_BLOSC, shuffle=Blosc.SHUFFLE)
+# Blosc adds only this header, which states the unpacked size and then the packed one.
+_HEADER = struct.Struct("<4xI4xI")
+_CHECKSUM_BYTES = 4
+
+
+def only_for_reading() -> None:
+    """The guard of an array or a group that nobody has claimed."""
+    raise RuntimeError("Writing to a store needs the guard of the writer's claim.")
 
 
 def encoded(chunk: np.ndarray) -> tuple[bytes, bytes]:
@@ -31,11 +38,38 @@ def encoded(chunk: np.ndarray) -> tuple[bytes, bytes]:
     zarr itself takes two to three times the CPU time for it, and that time limits a GPU's rate.
     """
     packed = _COMPRESSOR.encode(chunk)
-    return packed, google_crc32c.value(packed).to_bytes(4, "little")
+    return packed, google_crc32c.value(packed).to_bytes(_CHECKSUM_BYTES, "little")
+
+
+def decoded(stored: bytes, layout: ArrayLayout) -> np.ndarray:
+    """The whole chunk that a file holds. Raises ValueError or RuntimeError if it is not one.
+
+    zarr would unpack as many bytes as the file's header claims, and read a lost file as zeros.
+    """
+    packed, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
+    if google_crc32c.value(packed) != int.from_bytes(checksum, "little"):
+        raise ValueError("The checksum differs.")
+    if len(packed) < _HEADER.size or _HEADER.unpack_from(packed) != (
+        layout.chunk_bytes,
+        len(packed),
+    ):
+        raise ValueError("The header states other sizes than the chunk has.")
+    chunk = np.empty(layout.chunk_shape, layout.dtype)
+    _COMPRESSOR.decode(packed, chunk)
+    return chunk
+
+
+def has_our_codecs(array: zarr.Array) -> bool:
+    """Whether an array's chunks are packed as gpusync packs them, and not by zarr's default."""
+    return list(map(type, array.compressors)) == [BloscCodec, Crc32cCodec]
 
 
 class ChunkedArray:
-    def __init__(self, location: Location, key: str, layout: ArrayLayout, guard: Guard) -> None:
+    """An array of a group, at `key` in the store. `guard` is called before each write."""
+
+    def __init__(
+        self, location: Location, key: str, layout: ArrayLayout, guard: Guard = only_for_reading
+    ) -> None:
         self.location, self.key, self.layout, self._guard = location, key, layout, guard
         self.unsynced: set[Path] = set()
 
@@ -53,20 +87,20 @@ class ChunkedArray:
         return range(index * length, min((index + 1) * length, self.layout.shape[0]))
 
     def stored(self) -> zarr.Array:
-        """As its metadata describes it, checked in all but its length, which a resize changes."""
+        """The array as its metadata describe it, which must be the layout in all but length."""
         found, ours = open_array(self.location, self.key), self.layout
         run = ours.attributes.get("run")
         if (
             (found.shape[1:], found.chunks) != (ours.shape[1:], ours.chunk_shape)
             or found.dtype != ours.dtype
-            or list(map(type, found.compressors)) != [BloscCodec, Crc32cCodec]
-            or found.attrs.get("run", run) != run  # the arrays of 1917302 name no run
+            or not has_our_codecs(found)
+            or found.attrs.get("run", run) != run  # the first release's arrays name no run
         ):
             raise self._foreign(f"{self.key}/{METADATA}")
         return found
 
     def require_metadata(self) -> None:
-        """A longer first axis passes: that is a resize that was never committed."""
+        """Check the metadata. A longer array passes, as a resize that was never committed."""
         if self.stored().shape[0] < self.layout.shape[0]:
             fault = "is shorter than the store says"
             raise DamageError(self.location, f"{self.key}/{METADATA}", fault)
@@ -86,6 +120,7 @@ class ChunkedArray:
             self._replace(self.location.folder / self.key / METADATA, _metadata(wanted))
 
     def require_values(self, values: np.ndarray) -> None:
+        """Check a coordinate, which is one chunk."""
         if not np.array_equal(self.read_chunk(0), values):
             raise self._foreign(self.chunk_key(0))
 
@@ -94,9 +129,12 @@ class ChunkedArray:
             raise self.damage(index, "is missing")
 
     def read_chunk(self, index: int) -> np.ndarray:
-        rows = self.rows_of(index)
+        """The rows in one chunk. They are read by the layout, whatever the metadata now say."""
+        limit = self.layout.chunk_bytes + _HEADER.size + _CHECKSUM_BYTES
+        if (stored := self.location.read(self.chunk_key(index), limit)) is None:
+            raise self.damage(index, "is missing")
         try:
-            return np.asarray(self._as_laid_out.get_basic_selection(slice(rows.start, rows.stop)))
+            return decoded(stored, self.layout)[: len(self.rows_of(index))]
         except (ValueError, RuntimeError) as error:
             raise self.damage(index, "is cut short or corrupt") from error
 
@@ -126,16 +164,10 @@ class ChunkedArray:
         durable.replace(file, *pieces, guard=self._guard)
         self.unsynced.add(file)
 
-    @cached_property
-    def _as_laid_out(self) -> zarr.Array:
-        """It reads chunks whatever has become of the metadata, which a repair needs."""
-        place = StorePath(self.location.store, self.key)
-        return zarr.Array.from_dict(place, json.loads(_metadata(self.layout)))
-
 
 @lru_cache(maxsize=256)
 def _metadata(layout: ArrayLayout) -> bytes:
-    """Made in memory, since zarr would not flush it to the disk."""
+    """An array's zarr.json. It is made in memory, since zarr would not flush it to the disk."""
     files: dict[str, Any] = {}
     blosc = BloscCodec(**_BLOSC, shuffle="shuffle", typesize=layout.dtype.itemsize)
     zarr.create_array(
@@ -150,14 +182,3 @@ def _metadata(layout: ArrayLayout) -> bytes:
         zarr_format=3,
     )
     return files[METADATA].to_bytes()
-
-
-def open_array(location: Location, key: str) -> zarr.Array:
-    try:
-        return zarr.open_array(location.store, path=key, mode="r", zarr_format=3)
-    except StoreError:
-        raise
-    except FileNotFoundError:
-        raise DamageError(location, f"{key}/{METADATA}", "is missing") from None
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
-        raise DamageError(location, f"{key}/{METADATA}", "is not valid metadata") from error

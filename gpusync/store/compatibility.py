@@ -26,7 +26,7 @@ def resuming(store: Path | str, *flags: object) -> str:
 def manifest_for(
     path: Path, found: Manifest | None, settings: Settings, part: Part | None, fresh: bool
 ) -> Manifest:
-    """The manifest to go on from."""
+    """The manifest from which a run goes on: a new one, or the store's if the request fits it."""
     share = Share.of(settings, part) if part else None
     if found is None or fresh:
         discarded = sorted({*found.extents, *found.discarded}) if found else []
@@ -57,7 +57,7 @@ def extents_for(path: Path, manifest: Manifest, settings: Settings) -> dict[int,
 
 
 def _refuse_foreign_group(group: Path) -> None:
-    # Ours, if its creation was cut short, holds no data yet.
+    """Refuse to take over a folder with data. One of ours that was cut short holds none yet."""
     if group.is_file() or holds_replicas(group):
         raise InputError(
             f"{str(group)!r} was not written as part of this store. Move it away, and run again. "
@@ -66,6 +66,7 @@ def _refuse_foreign_group(group: Path) -> None:
 
 
 def require_alike(stores: Mapping[Location, Manifest]) -> None:
+    """Refuse stores that differ in any setting."""
     (first, ours), *others = stores.items()
     sizes = {n for found in stores.values() for n in found.extents}
     for location, theirs in others:
@@ -93,7 +94,8 @@ def gaps(stores: Mapping[Location, Manifest], *, with_mends: bool = True) -> Ite
             name = f"Part {share.part}, {str(location)!r}," if share else repr(str(location))
             can_mend = with_mends and location.is_folder
             mend = f" {resuming(location.given)} finishes it." if can_mend else ""
-            yield f"{name} is unfinished: it lacks {count:,} replica{'s' * (count > 1)}.{mend}"
+            replicas = "replicas" if count > 1 else "replica"
+            yield f"{name} is unfinished: it lacks {count:,} {replicas}.{mend}"
         if share and len(stores) == 1 and share.part.count > 1:
             yield (
                 f"{str(location)!r} is only part {share.part} of a run of {share.replicas:,} "
@@ -114,6 +116,7 @@ def gaps(stores: Mapping[Location, Manifest], *, with_mends: bool = True) -> Ite
             )
         ]
         if missing:
-            more = f" and {len(missing) - _MOST_NAMED:,} more" * (len(missing) > _MOST_NAMED)
-            named = ", ".join(missing[:_MOST_NAMED]) + more
+            named = ", ".join(missing[:_MOST_NAMED])
+            if len(missing) > _MOST_NAMED:
+                named += f" and {len(missing) - _MOST_NAMED:,} more"
             yield f"Parts {named} are missing." if missing[1:] else f"Part {named} is missing."

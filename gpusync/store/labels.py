@@ -13,13 +13,14 @@ from gpusync.request.settings import Settings
 
 
 def public_dtype(field: records.Field) -> np.dtype:
-    """Signed and wide, so that differences and squares do not wrap round."""
+    """The type in which users get an array: signed and wide, so that arithmetic cannot wrap."""
     return np.dtype("float64" if np.dtype(field.dtype).kind == "f" else "int64")
 
 
 def labelled(
     arrays: Mapping[str, Any], settings: Settings, n: int, replicas: list[range], requested: int
 ) -> xr.Dataset:
+    """Give the arrays of some replicas their dimensions, coordinates and attributes."""
     fields = records.fields(settings, n)
     variables: dict[str, Any] = {
         name: xr.Variable(field.dimensions, arrays[name], {"long_name": field.meaning})
@@ -39,7 +40,7 @@ def labelled(
 
 
 def _origins(settings: Settings, n: int, numbers: pd.Index) -> dict[str, xr.Variable]:
-    """Whose each replica is. Unlike the attributes, these survive a join.
+    """The variables that name each replica's run. Unlike the attributes, they survive a join.
 
     They are no coordinates, which would ride on every array and clash between runs. They are
     numbers, and have the snapshots' dimension, so that what can be done to `t` can be done to them.

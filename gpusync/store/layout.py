@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from gpusync.engines import cost, records
 from gpusync.request.settings import Settings
 
-DONE = "done"
+METADATA = "zarr.json"  # the file that describes a group or an array
+DONE = "done"  # the array that marks the finished replicas
 DONE_CHUNK = 2**16
 
 MAX_CHUNK = DONE_CHUNK
@@ -43,30 +44,41 @@ class ArrayLayout:
         return self.chunk, *self.shape[1:]
 
     @property
+    def chunk_bytes(self) -> int:
+        return math.prod(self.chunk_shape) * self.dtype.itemsize
+
+    @property
     def fill_value(self) -> Any:
         return np.nan if self.dtype.kind == "f" else self.dtype.type(0).item()
 
 
 def group_name(n: int) -> str:
+    """The name of the folder that holds the replicas of one N."""
     return f"N{n}"
 
 
 def chunk_length(settings: Settings, n: int) -> int:
-    """A power of two: small enough to hold in memory and to be one task on a cluster."""
+    """The replicas in a chunk: a power of two, few enough for memory and for one cluster task."""
     by_time = max(_MIN_CHUNK, int(_CHUNK_SECONDS / cost.seconds(settings, n)))
     by_memory = max(1, CHUNK_BYTES // records.replica_bytes(settings, n))
     return 1 << (min(MAX_CHUNK, by_time, by_memory).bit_length() - 1)
 
 
 def arrays_of(settings: Settings, n: int, extent: Extent) -> dict[str, ArrayLayout]:
-    coordinates = records.coordinates(settings, n)
+    """The layout of each array in a group, by name: coordinates, recorded arrays and `done`."""
+    fields = records.fields(settings, n)
+    # Only the kind of each coordinate matters here. A root may claim more bins than memory holds.
+    coordinates = records.coordinates(replace(settings, exact_bins=1), n)
+    lengths = {axis: len(values) for axis, values in coordinates.values()}
+    for one in fields.values():
+        lengths.update(zip(one.dimensions[1:], one.shape, strict=True))
     identity = json.dumps([n, settings.identity()], sort_keys=True)
     run = {"run": hashlib.sha256(identity.encode()).hexdigest()[:16]}
     layouts = {
-        name: ArrayLayout((axis,), values.shape, len(values), values.dtype)
+        name: ArrayLayout((axis,), (lengths[axis],), lengths[axis], values.dtype)
         for name, (axis, values) in coordinates.items()
     }
-    for name, one in records.fields(settings, n).items():
+    for name, one in fields.items():
         labels = [
             label
             for label, (axis, _) in coordinates.items()

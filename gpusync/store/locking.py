@@ -7,6 +7,7 @@ a token, and makes sure that it still stands there before each file that it puts
 import contextlib
 import errno
 import os
+import stat
 import time
 import uuid
 import warnings
@@ -18,7 +19,7 @@ from filelock import lock_descriptor, unlock_descriptor
 
 from gpusync import durable
 from gpusync.errors import GpusyncWarning, InputError, StoreError
-from gpusync.store import manifest
+from gpusync.store import links, manifest
 from gpusync.store.location import Location
 
 LOCK_FILE = ".gpusync.lock"  # every release locks this file, and in the same way
@@ -37,7 +38,7 @@ class Claim:
     token: str
 
     def stands(self) -> bool:
-        """True of a live run, and of a killed one until the next begins."""
+        """Whether the lock file has our token. It keeps that of a killed run until the next."""
         try:
             with (self.folder / LOCK_FILE).open("rb", buffering=0) as file:
                 file.seek(1)  # on Windows, nobody else can read the byte that is locked
@@ -51,13 +52,22 @@ class Claim:
 
     def is_held(self) -> bool:
         """Whether the run lives, as far as this machine sees the locks of the one it runs on."""
+        if not self._has_ordinary_file():
+            return False
         with contextlib.suppress(OSError), (self.folder / LOCK_FILE).open("r+b") as file:
             if not lock_descriptor(file.fileno(), blocking=False):
                 return True
             unlock_descriptor(file.fileno())
         return False
 
+    def _has_ordinary_file(self) -> bool:
+        try:
+            return stat.S_ISREG((self.folder / LOCK_FILE).lstat().st_mode)
+        except OSError:
+            return False
+
     def require(self) -> None:
+        """Raise if another run has taken over. This is the guard of every write."""
         if not self.stands():
             raise ReplacedError(
                 f"Another run has taken over {str(self.folder)!r}, or its lock file was deleted, "
@@ -106,15 +116,33 @@ def _taken(store: Path) -> InputError:
 
 
 def remove_partial_files(store: Path) -> None:
-    for pattern in "*.partial", "N*/**/*.partial":
-        for file in store.glob(pattern):
-            if durable.PARTIAL_FILE.fullmatch(file.name):
-                durable.patiently(file.unlink, True)
+    """Delete what writers left half written. A linked group waits until it is known to be ours."""
+    for path in store.iterdir():
+        if durable.PARTIAL_FILE.fullmatch(path.name):
+            durable.patiently(path.unlink, True)
+        elif path.name.startswith("N") and not links.is_link(path):
+            links.remove_partial_files(path)
+
+
+def _drop_borrowed_lock_file(store: Path) -> None:
+    """Remove the name of a lock file that is a link, soft or hard, or no ordinary file.
+
+    Signing it would overwrite a file outside the store.
+    """
+    with contextlib.suppress(FileNotFoundError):
+        found = (store / LOCK_FILE).lstat()
+        if stat.S_ISREG(found.st_mode) and found.st_nlink <= 1:
+            return
+        if Claim(store, "").is_held():  # a backup by hard links was made while a run is writing
+            raise _taken(store)
+        (store / LOCK_FILE).unlink()
 
 
 def _acquire(store: Path) -> int:
+    """Open and lock the lock file, which the caller will write to. Return its descriptor."""
     patience = time.monotonic() + _PATIENCE_SECONDS
-    mode = durable.READ_AND_WRITE | os.O_CREAT
+    mode = durable.READ_AND_WRITE | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0)
+    _drop_borrowed_lock_file(store)
     while True:
         descriptor = durable.patiently(os.open, store / LOCK_FILE, mode, 0o666)
         try:
@@ -138,7 +166,7 @@ def _acquire(store: Path) -> int:
 
 
 def _release(descriptor: int, ours: Claim) -> None:
-    """The file goes too, since zarr warns of any stray one, unless a later run has signed it."""
+    """Unlock, and delete the file, of which zarr would warn, unless a later run has signed it."""
 
     def remove() -> None:
         with contextlib.suppress(OSError):
@@ -170,7 +198,7 @@ def inspect(path: Path) -> manifest.Manifest | None:
         return found
     with _unwritable_is_bad_input(path):
         if os.path.lexists(path) and not is_vacant(path):
-            unpack = ", or unpack it if it is a packed store" * path.is_file()
+            unpack = ", or unpack it if it is a packed store" if path.is_file() else ""
             raise InputError(
                 f"{str(path)!r} exists and is not a gpusync store, so it is left alone, even with "
                 f"--overwrite. Choose another --out{unpack}."
@@ -179,7 +207,7 @@ def inspect(path: Path) -> manifest.Manifest | None:
 
 
 def is_vacant(path: Path) -> bool:
-    """Empty, but for what a run killed before its first commit leaves."""
+    """Whether a folder is empty, but for what a run leaves that is killed before it commits."""
     return path.is_dir() and all(
         entry.name == LOCK_FILE or durable.PARTIAL_FILE.fullmatch(entry.name)
         for entry in path.iterdir()

@@ -1,12 +1,14 @@
 """The root zarr.json. Replacing it is the one step that commits a change to a store's structure."""
 
+import contextlib
+import hashlib
 import json
 import platform
 import re
 import uuid
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -18,25 +20,31 @@ from zarr.buffer.cpu import Buffer
 from gpusync import durable
 from gpusync._version import __version__
 from gpusync.errors import GpusyncWarning, InputError, StoreError
+from gpusync.models.arrays import ARRAYS
 from gpusync.models.identity import FORMATS, format_of
 from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import hints, ranges
 from gpusync.request.parts import Part, edges
 from gpusync.request.settings import Settings, stored_settings
-from gpusync.store.chunks import Guard
-from gpusync.store.layout import Extent, group_name
+from gpusync.store import links, metadata, root_check
+from gpusync.store.chunks import Guard, has_our_codecs
+from gpusync.store.layout import DONE, METADATA, Extent, group_name
 from gpusync.store.location import (
-    METADATA,
     DamageError,
     Location,
     LostAttributesError,
     UnreachableError,
+    WrongRootError,
     holds_replicas,
 )
+from gpusync.store.root_check import PART
 
 _GENERATOR = "gpusync"
-_PART = "gpusync_part"  # a name that no user will have given to an attribute
-_GROUP_NAME = re.compile(r"N([1-9]\d*)")
+_OUR_ATTRIBUTES = {"generator", "format_version", "stream_version", "store_id", "settings", "sizes"}
+_OUR_ATTRIBUTES |= {"provenance", "discarded", PART}
+_SMALL_ROOT_BYTES = 2**22
+_ROOT_BYTES_A_GROUP = 2**15  # the root repeats the metadata of each group's arrays
+GROUP_NAME = re.compile(r"N([1-9][0-9]{0,9})")
 HOW_TO_JOIN = (
     f"Stores are joined by merging, not by copying: see {hints.command('merge', '--help')}."
 )
@@ -68,6 +76,8 @@ class Share:
 
 @dataclass
 class Manifest:
+    """What the root says: the run's settings, the room for each N, and the store's past."""
+
     settings: dict[str, Any]
     stream_version: int = STREAM_VERSION
     provenance: list[dict[str, Any]] = field(default_factory=list)
@@ -77,26 +87,75 @@ class Manifest:
     other_attributes: dict[str, Any] = field(default_factory=dict)  # a user's own
     share: Share | None = None
 
+    @classmethod
+    def from_attributes(cls, attributes: dict[str, Any]) -> "Manifest":
+        """Read attributes that have passed `root_check.check`."""
+        sizes = attributes["sizes"].items()
+        return cls(
+            settings=attributes["settings"],
+            stream_version=attributes["stream_version"],
+            provenance=attributes["provenance"],
+            extents={int(n): Extent(one["replicas"], one["chunk"]) for n, one in sizes},
+            discarded=attributes.get("discarded", []),
+            store_id=attributes["store_id"],
+            share=Share.from_json(attributes[PART]) if PART in attributes else None,
+            other_attributes=users_own(attributes),
+        )
+
+    def as_attributes(self) -> dict[str, Any]:
+        attributes = self.other_attributes | {
+            "generator": _GENERATOR,
+            "format_version": format_of(self.settings),
+            "stream_version": self.stream_version,
+            "store_id": self.store_id,
+            "settings": self.settings,
+            "sizes": {str(n): asdict(extent) for n, extent in sorted(self.extents.items())},
+            "provenance": self.provenance,
+        }
+        if self.share:
+            attributes[PART] = self.share.as_json()
+        if self.discarded:
+            attributes["discarded"] = self.discarded
+        return attributes
+
+    def copy(self) -> "Manifest":
+        """A manifest to which a writer may add sizes and runs, without changing this one."""
+        return replace(self, provenance=list(self.provenance), extents=dict(self.extents))
+
     def wanted(self, n: int) -> range:
+        """The replicas that the store was last asked for."""
         return self.share.own.get(n, range(0)) if self.share else range(self.extents[n].replicas)
 
     def requested(self, n: int, finished: list[range]) -> int:
+        """How many replicas the store will hold once it is finished."""
         return ranges.count(ranges.joined([self.wanted(n), *finished]))
+
+    def planned(self, n: int) -> list[range]:
+        """The replicas that any run has set out to compute."""
+        return ranges.joined(part for run in self.provenance for part in _planned_by(run, n))
 
     def settings_for(self, n: int) -> Settings:
         return stored_settings(self.settings, n=n, replicas=self.extents[n].replicas)
 
     def by_stream_version(self, n: int, finished: list[range]) -> dict[int, list[range]]:
-        """A replica comes from the last run that set out to compute it."""
+        """Sort replicas by the stream version of the last run that set out to compute each."""
         found: dict[int, list[range]] = {}
         for run in reversed(self.provenance):
-            planned = [range(*bounds) for bounds in run["replicas"].get(str(n), [])]
-            earlier = ranges.without(finished, planned)
+            earlier = ranges.without(finished, _planned_by(run, n))
             if its_own := ranges.without(finished, earlier):
                 stream = run["stream_version"]
                 found[stream] = ranges.joined(found.get(stream, []) + its_own)
             finished = earlier
         return found
+
+
+def _planned_by(run: dict[str, Any], n: int) -> list[range]:
+    return [range(*bounds) for bounds in run["replicas"].get(str(n), [])]
+
+
+def users_own(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Those attributes of a root that are not gpusync's."""
+    return {name: value for name, value in attributes.items() if name not in _OUR_ATTRIBUTES}
 
 
 def provenance_entry(
@@ -121,72 +180,113 @@ def provenance_entry(
 
 
 def software() -> dict[str, str]:
+    """The versions of gpusync, of Python, and of the libraries that every run uses."""
     libraries = {name: version(name) for name in ("numpy", "numba", "zarr")}
     return {"gpusync": __version__, "python": platform.python_version(), **libraries}
 
 
-def attributes_of(location: Location, group: str) -> dict[str, Any] | None:
-    """None if there is no such group. The root is the group with the empty name."""
-    key = f"{group}/{METADATA}".lstrip("/")
-    try:
-        opened = zarr.open_group(
-            location.store, path=group, mode="r", zarr_format=3, use_consolidated=False
-        )
-        return dict(opened.attrs)
-    except (StoreError, InputError):
-        raise
-    except FileNotFoundError:
-        return None
-    except OSError as error:  # from opening the folder itself
-        raise DamageError(location, key, f"cannot be read ({error.strerror})") from error
-    except (ValueError, LookupError, TypeError, AttributeError, AssertionError) as error:
-        raise DamageError(location, key, "is not valid metadata") from error
-
-
 def sizes_in(location: Location) -> list[int]:
-    """Of the groups that are there, whatever the root says."""
-    names = map(_GROUP_NAME.fullmatch, location.groups())
+    """The N of the groups that are there, whatever the root says."""
+    names = map(GROUP_NAME.fullmatch, _groups_in(location))
     return sorted(int(name[1]) for name in names if name)
 
 
+def _groups_in(location: Location) -> list[str]:
+    """The folders that some run has made ready for replicas, even if they have lost `done`."""
+    files = location.files
+    return [
+        name
+        for name in files.folders()
+        if files.has(f"{name}/{DONE}/c/0")
+        or (
+            (GROUP_NAME.fullmatch(name) or files.has(f"{name}/{DONE}"))
+            and _has_data(location, name)
+        )
+    ]
+
+
+def _has_data(location: Location, group: str) -> bool:
+    """Whether a folder has chunks of a recorded array that gpusync wrote, and not a user."""
+    for name in ARRAYS:
+        chunks = f"{group}/{name}/c"
+        with contextlib.suppress(DamageError):
+            if location.files.has(chunks):
+                array = metadata.open_array(location, f"{group}/{name}")
+                is_coordinate = array.ndim == 1 and ARRAYS[name].axes
+                if has_our_codecs(array) and not is_coordinate:
+                    return True
+    return False
+
+
 def read(location: Location) -> Manifest | None:
-    """The store's manifest, or None if there is no gpusync store."""
+    """The store's manifest, checked, or None if there is no gpusync store."""
     try:
-        attributes = attributes_of(location, "")
-        fault = "is missing" if attributes is None else LostAttributesError.CAUSE
+        text, limit = _root_text(location)
+        if text is None:
+            return _without_a_root(location, "is missing")
+        digest, (checked_digest, checked) = hashlib.sha256(text).digest(), location.checked_root
+        if digest == checked_digest:
+            return checked.copy()
+        attributes = metadata.attributes_in(location, "", text, limit)
+    except LostAttributesError:
+        raise
     except UnreachableError as error:
         raise InputError(f"{error} Check the URL and the connection.") from error
     except DamageError as damage:
         if isinstance(damage.__cause__, OSError):
             raise InputError(f"In {str(location)!r}, {damage.summary}. Check the path.") from None
-        attributes, fault = None, "is not valid metadata"
-    if attributes is None or attributes.pop("generator", None) != _GENERATOR:
-        if sizes_in(location):
-            raise LostAttributesError(location, METADATA, fault)
-        return None
-    number = attributes.pop("format_version", None)
-    if number not in FORMATS:
+        fault = damage.summary.removeprefix(f"{METADATA} ")
+        if fault == metadata.INVALID and not sizes_in(location):
+            return None
+        raise WrongRootError(location, METADATA, fault) from None
+    if attributes.get("generator") != _GENERATOR:
+        return _without_a_root(location, LostAttributesError.CAUSE)
+    number = attributes.get("format_version")
+    if type(number) is int and number > FORMATS[-1]:
         raise InputError(
-            f"{str(location)!r} has store format {number!r}, and this release knows formats up to "
+            f"{str(location)!r} has store format {number}, and this release knows formats up to "
             f"{FORMATS[-1]}. Upgrade gpusync to use that store."
         )
     try:
-        return Manifest(
-            settings=attributes.pop("settings"),
-            stream_version=attributes.pop("stream_version"),
-            provenance=attributes.pop("provenance"),
-            extents={int(n): Extent(**extent) for n, extent in attributes.pop("sizes").items()},
-            discarded=attributes.pop("discarded", []),
-            store_id=attributes.pop("store_id"),
-            share=Share.from_json(attributes.pop(_PART)) if _PART in attributes else None,
-            other_attributes=attributes,
-        )
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        fault = f"has an attribute that is missing or wrong ({error!r})"
-        raise LostAttributesError(location, METADATA, fault) from None
+        root_check.check(attributes)
+    except root_check.WrongAttributeError as wrong:
+        raise WrongRootError(location, METADATA, str(wrong)) from None
+    found = Manifest.from_attributes(attributes)
+    location.checked_root = digest, found
+    return found.copy()
+
+
+def _without_a_root(location: Location, fault: str) -> Manifest | None:
+    """A place with no root of ours holds no store, unless its groups show that it has lost one."""
+    if sizes_in(location):
+        raise LostAttributesError(location, METADATA, fault)
+    return None
+
+
+def root_attributes(location: Location) -> dict[str, Any]:
+    """The root's attributes, unchecked. There are none if it cannot be read."""
+    try:
+        text, limit = _root_text(location)
+        return metadata.attributes_in(location, "", text or b"", limit)
+    except DamageError:
+        return {}
+
+
+def _root_text(location: Location) -> tuple[bytes | None, int]:
+    """The root's file, and the limit on its size.
+
+    In a folder the limit grows with the groups. An archive could list any number of them for free.
+    """
+    with contextlib.suppress(DamageError):  # a small root needs no counting of groups
+        if location.is_folder:
+            return location.read(METADATA, _SMALL_ROOT_BYTES), metadata.MAX_BYTES
+    groups = len(location.files.folders()) if location.is_folder else 0
+    limit = metadata.MAX_BYTES + _ROOT_BYTES_A_GROUP * groups
+    return location.read(METADATA, limit), limit
 
 
 def require(location: Location) -> Manifest:
+    """The store's manifest. If there is no store, the error says what is there instead."""
     manifest = read(location)
     if manifest is None:
         raise InputError(f"{str(location)!r} {location.why_no_store()}.")
@@ -198,7 +298,7 @@ def strays(location: Location) -> list[str]:
     # Listed first: a running writer commits a group before it fills it.
     filled = [
         name
-        for name in location.groups()
+        for name in _groups_in(location)
         if not location.is_folder or holds_replicas(location.folder / name)
     ]
     found = require(location)
@@ -218,44 +318,53 @@ def warn_of_strays(location: Location) -> None:
 
 def commit(location: Location, manifest: Manifest, guard: Guard) -> None:
     """Write the manifest, with the consolidated metadata that lets xarray open it unwarned."""
-    attributes = manifest.other_attributes | {
-        "generator": _GENERATOR,
-        "format_version": format_of(manifest.settings),
-        "stream_version": manifest.stream_version,
-        "store_id": manifest.store_id,
-        "settings": manifest.settings,
-        "sizes": {str(n): asdict(extent) for n, extent in sorted(manifest.extents.items())},
-        "provenance": manifest.provenance,
-    }
-    if manifest.share:
-        attributes[_PART] = manifest.share.as_json()
-    if manifest.discarded:
-        attributes["discarded"] = manifest.discarded
     folder, committed = location.folder, set(map(group_name, manifest.extents))
     nodes = {
-        file.relative_to(folder).as_posix(): file.read_bytes()
-        for member in sorted(folder.iterdir())
-        if member.name in committed or not _GROUP_NAME.fullmatch(member.name.split(".foreign-")[0])
-        for file in _metadata_under(member)
+        key: text
+        for member in location.files.folders()
+        if member in committed or not GROUP_NAME.fullmatch(member.split(".foreign-")[0])
+        for key, text in _metadata_under(location, member)
     }
-    write_group(folder, attributes, guard, nodes)
+    text = _group_text(manifest.as_attributes(), nodes)
+    if not metadata.fits(text, metadata.MAX_BYTES + _ROOT_BYTES_A_GROUP * len(committed)):
+        raise StoreError(
+            f"The root of {str(location)!r} would grow to {len(text):,} bytes, which is more than "
+            "gpusync reads, so it is left as it was. Share these runs among several stores."
+        )
+    _replace_metadata(folder, text, guard)
 
 
-def _metadata_under(node: Path) -> Iterator[Path]:
-    """A user's own arrays and groups are among them, as long as they can be read."""
+def _metadata_under(location: Location, node: str) -> Iterator[tuple[str, bytes]]:
+    """The key and text of the metadata of a group and all in it, or of an array.
+
+    A user's own are among them, as long as they are sound. Links inside a group are not followed.
+    """
+    key = metadata.key_of(node)
     try:
-        is_group = json.loads((node / METADATA).read_bytes())["node_type"] == "group"
-    except (OSError, ValueError, LookupError, TypeError):
+        text = location.read(key, metadata.MAX_BYTES) or b""
+        try:
+            attributes = metadata.attributes_in(location, node, text)
+        except DamageError:
+            metadata.open_array(location, node)
+            yield key, text
+            return
+        members = sorted((location.folder / node).iterdir())
+    except (DamageError, OSError):
         return
-    yield node / METADATA
-    for member in sorted(node.iterdir()) if is_group else ():
-        yield from _metadata_under(member)
+    group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    yield key, json.dumps(group).encode()
+    for member in members if node.count("/") < metadata.MAX_DEPTH else ():
+        if not links.is_link(member):
+            yield from _metadata_under(location, f"{node}/{member.name}")
 
 
-def write_group(
-    folder: Path, attributes: dict[str, Any], guard: Guard, nodes: dict[str, bytes] | None = None
-) -> None:
-    """zarr makes the file in memory. On disk it would take two steps, and flush neither."""
+def write_group(folder: Path, attributes: dict[str, Any], guard: Guard) -> None:
+    """Write the metadata of the group for one N."""
+    _replace_metadata(folder, _group_text(attributes), guard)
+
+
+def _group_text(attributes: dict[str, Any], nodes: dict[str, bytes] | None = None) -> bytes:
+    """Let zarr make a group's file in memory. On disk it would take two unflushed steps."""
     files: dict[str, Any] = {key: Buffer.from_bytes(text) for key, text in (nodes or {}).items()}
     zarr.create_group(files, attributes=attributes, zarr_format=3)
     if nodes is not None:
@@ -263,5 +372,9 @@ def write_group(
             # Of consolidation itself, and of a user's text arrays: neither is in the standard yet.
             warnings.filterwarnings("ignore", ".*(Zarr format 3|Zarr V3) specification")
             zarr.consolidate_metadata(files, zarr_format=3)
-    durable.replace(folder / METADATA, files[METADATA].to_bytes(), flushed=True, guard=guard)
+    return files[METADATA].to_bytes()
+
+
+def _replace_metadata(folder: Path, text: bytes, guard: Guard) -> None:
+    durable.replace(folder / METADATA, text, flushed=True, guard=guard)
     durable.sync([folder / METADATA], folder)

@@ -28,13 +28,15 @@ _log = logging.getLogger(__name__)
 
 
 class _Piece(NamedTuple):
+    """Replicas to copy, and the group that has them."""
+
     replicas: range
     source: Group
     finished: Finished
 
 
 def merge(stores: Iterable[object], out: Path) -> None:
-    """Each input is a folder, a zip archive, a URL or an Ensemble."""
+    """Copy into `out` what it lacks of the stores: folders, zip archives, URLs or Ensembles."""
     inputs, target = _opened(map(location_of, stores), out), Location(out)
     compatibility.require_alike(inputs)
     _manifest_for(out, inputs)  # a merge that will be refused leaves the lock alone
@@ -63,7 +65,7 @@ def merge(stores: Iterable[object], out: Path) -> None:
 
 
 def _opened(locations: Iterable[Location], out: Path) -> dict[Location, Manifest]:
-    """In an order of their own, each once."""
+    """Open each input once, in an order that does not depend on how they were listed."""
     inputs, absent = {}, []
     for location in sorted(dict.fromkeys(locations), key=lambda location: str(location.path)):
         folder = location.folder if location.is_folder else None
@@ -78,7 +80,8 @@ def _opened(locations: Iterable[Location], out: Path) -> dict[Location, Manifest
             inputs[location] = manifest.require(location)
             manifest.warn_of_strays(location)
     if not inputs:
-        named = f": {', '.join(repr(str(path)) for path in absent[:3])} holds none" * bool(absent)
+        listed = ", ".join(repr(str(path)) for path in absent[:3])
+        named = f": {listed} holds none" if absent else ""
         raise InputError(f"There is no store to merge{named}. Give the --out of each part.")
     for path in absent:
         warnings.warn(f"{str(path)!r} is missing or empty, and is left out.", GpusyncWarning, 4)
@@ -86,6 +89,7 @@ def _opened(locations: Iterable[Location], out: Path) -> dict[Location, Manifest
 
 
 def _manifest_for(out: Path, inputs: dict[Location, Manifest]) -> Manifest:
+    """The manifest that `out` has, or a new one, with the provenance of all the inputs."""
     merged = locking.inspect(out)
     if merged is None:
         # Their grids may differ by rounding. That with the shortest decimals is the one meant.
@@ -130,7 +134,7 @@ def _plan(target: Group, sources: list[Group]) -> list[_Piece]:
 
 
 def _copy(plan: list[_Piece], writer: Writer, n: int) -> Iterator[int]:
-    """Yields how many replicas each step has copied."""
+    """Copy the pieces, a chunk at a time, and yield how many replicas each step has copied."""
     target = writer.groups[n]
     for pieces in _cut(plan, max(target.extent.chunk, target.settings.pool or 1)):
         for in_chunk in _cut(pieces, target.extent.chunk):
@@ -144,7 +148,7 @@ def _copy(plan: list[_Piece], writer: Writer, n: int) -> Iterator[int]:
 
 
 def _cut(pieces: Iterable[_Piece], length: int) -> Iterator[list[_Piece]]:
-    """Together, the pieces that lie in one stretch of that length."""
+    """Cut the pieces at the multiples of a length, and yield those of each stretch together."""
     cut = (
         (index, piece._replace(replicas=part))
         for piece in pieces

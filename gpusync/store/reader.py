@@ -1,5 +1,6 @@
 """A store, opened for reading: its facts, and its finished replicas as lazy Datasets."""
 
+import copy
 import html
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,26 +10,32 @@ import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 
-from gpusync.errors import GpusyncWarning, StoreError
+from gpusync.errors import GpusyncWarning, InputError, StoreError, printable
 from gpusync.models.arrays import POOLED
 from gpusync.models.identity import format_of
+from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import ranges
+from gpusync.request.parsing import parse_integer
 from gpusync.request.settings import stored_settings
 from gpusync.store import compatibility, locking, manifest
 from gpusync.store.group import Finished, Group, finished_of
 from gpusync.store.labels import labelled, public_dtype
 from gpusync.store.location import Location
+from gpusync.store.manifest import Manifest
 
 
 class _Backend(BackendEntrypoint):
+    """Lets xarray open the finished replicas of one N, and read them when they are needed."""
+
     open_dataset_parameters = ("filename_or_obj", "drop_variables", "location", "found", "n")
 
     def open_dataset(self, filename_or_obj: Any, **options: Any) -> xr.Dataset:
         found, n = options["found"], options["n"]
+        edition = found.store_id, options["location"].files.edition()
         group = Group(options["location"], found, n).checked()
         finished = finished_of(group)
         arrays = {
-            name: _FinishedRows(group, name, finished, found.store_id).for_xarray()
+            name: _FinishedRows(group, name, finished, edition).for_xarray()
             for name in group.fields
         }
         requested = found.requested(n, finished.replicas)
@@ -40,8 +47,10 @@ class _Backend(BackendEntrypoint):
 
 
 class _FinishedRows(BackendArray):
-    def __init__(self, group: Group, name: str, finished: Finished, store_id: str) -> None:
-        self._group, self._name, self._finished, self._store_id = group, name, finished, store_id
+    """One array's rows of the finished replicas. `edition` tells the store from a successor."""
+
+    def __init__(self, group: Group, name: str, finished: Finished, edition: object) -> None:
+        self._group, self._name, self._finished, self._edition = group, name, finished, edition
         rows = [group.fields[name].rows_of(part) for part in finished.replicas]
         self._starts = np.array([part.start for part in rows], np.int64)
         self._first_rows = np.cumsum([0, *map(len, rows)])
@@ -49,7 +58,7 @@ class _FinishedRows(BackendArray):
         self.dtype = public_dtype(group.fields[name])
 
     def for_xarray(self) -> Any:
-        """Lazy through the names in xarray's guide to back ends, or read whole if those move."""
+        """Wrap the rows as xarray's guide to back ends says, or read them if its names move."""
         try:
             from xarray.core.indexing import (  # noqa: F401
                 IndexingSupport,
@@ -97,13 +106,14 @@ class _FinishedRows(BackendArray):
 
     def _require_same_run(self) -> None:
         store = self._group.location
-        if manifest.require(store).store_id != self._store_id:
+        if (manifest.require(store).store_id, store.files.edition()) != self._edition:
             raise StoreError(f"{str(store)!r} was overwritten since it was opened. Open it again.")
         self._group.require_attributes()
         self._group.arrays[self._name].require_metadata()
 
 
 def facts_of(location: Location) -> dict[str, Any]:
+    """What `gpusync info --json` prints."""
     found = manifest.require(location)
     sizes = {}
     for n in sorted(found.extents):
@@ -128,16 +138,16 @@ def facts_of(location: Location) -> dict[str, Any]:
 
 
 def as_text(location: Location) -> str:
+    """What `gpusync info` prints, and how an Ensemble shows itself."""
     facts = facts_of(location)
     settings = {
         name: ", ".join(map(str, value)) if isinstance(value, list) else value
         for name, value in facts["settings"].items()
     }
+    part = f", part {facts['part']}" if facts["part"] else ""
     lines = [
         f"Store {str(location)!r}: format {facts['format_version']}, "
-        f"stream version {facts['stream_version']}"
-        + f", part {facts['part']}"
-        * bool(facts["part"]),
+        f"stream version {facts['stream_version']}{part}",
         "",
         *(f"{name:<16} {value}" for name, value in settings.items()),
         "",
@@ -156,7 +166,7 @@ def as_text(location: Location) -> str:
         lines.append(
             f"{run['time']}  gpusync {release}, {run['backend']} on {run['device']}{machine}"
         )
-    return "\n".join(lines + facts["strays"])
+    return "\n".join(printable(line).replace("\n", r"\n") for line in lines + facts["strays"])
 
 
 class Ensemble(Mapping[int, xr.Dataset]):
@@ -206,13 +216,48 @@ class Ensemble(Mapping[int, xr.Dataset]):
         It gives the run's time, software, back end, device and machine, and the replicas that it
         set out to compute.
         """
-        return manifest.require(self._location).provenance
+        return copy.deepcopy(manifest.require(self._location).provenance)
 
-    def __getitem__(self, n: int) -> xr.Dataset:
-        location = self._location
-        found = manifest.require(location)
+    def history(self, n: int, replica: int, *, p: float = 1) -> xr.Dataset:
+        """Tell one replica's every merge and firing, by simulating it again from the store's seed.
+
+        Parameters
+        ----------
+        n : int
+            One of the store's sizes.
+        replica : int
+            The replica's index, as the ``replica`` coordinate of ``ensemble[n]`` gives it.
+        p : float
+            Stop at this value of merges / N. By default, the history goes on to one cluster.
+
+        Returns
+        -------
+        xarray.Dataset
+            What `gpusync.history` returns for the store's seed, model and parameters.
+        """
+        from gpusync.engines.history import replay  # loads numba, which reading does not need
+
+        found = self._manifest_with(n)
+        settings = found.settings_for(n := int(n))
+        index = parse_integer(replica, "replica", 0, settings.replicas - 1)
+        for version in found.by_stream_version(n, [range(index, index + 1)]):
+            if version != STREAM_VERSION:
+                raise InputError(
+                    f"Replica {index} of N = {n} was made with stream version {version}, and this "
+                    f"release has {STREAM_VERSION}, which would tell another history. Use the "
+                    "release that the store's provenance names."
+                )
+        bits = {"seed": settings.seed, "method": settings.method, "precision": settings.precision}
+        return replay(n, index, p, settings.model.keywords | bits)
+
+    def _manifest_with(self, n: int) -> Manifest:
+        found = manifest.require(self._location)
         if n not in found.extents:
             raise KeyError(f"There is no N = {n!r} here. The sizes are {sorted(found.extents)}.")
+        return found
+
+    def __getitem__(self, n: int) -> xr.Dataset:
+        location, found = self._location, self._manifest_with(n)
         return xr.open_dataset(self.path, engine=_Backend, location=location, found=found, n=int(n))
 
     def _gaps(self, *others: "Ensemble") -> list[str]:
@@ -242,6 +287,7 @@ class Ensemble(Mapping[int, xr.Dataset]):
 
 
 def location_of(given: object) -> Location:
+    """The place that a path or a URL names. An Ensemble lends its own, with any download."""
     return given._location if isinstance(given, Ensemble) else Location(given)
 
 
@@ -262,12 +308,12 @@ def open_all(givens: Iterable[object]) -> list[Ensemble]:
 
 
 def label_of(ensemble: Ensemble) -> str:
-    """As the user gave it, for messages."""
-    return str(location_of(ensemble))
+    """A store's path or URL as the user gave it, for messages."""
+    return printable(location_of(ensemble))
 
 
 def stem_of(ensemble: Ensemble) -> str:
-    """For the names of files that are made from it."""
+    """A name for the files, such as figures, that are made from a store."""
     return location_of(ensemble).stem
 
 

@@ -26,11 +26,14 @@ _Laws = Iterator[tuple[str, np.ndarray]]  # a law, and where it holds
 
 @dataclass(frozen=True)
 class Fault:
+    """One line of the report of `gpusync verify`."""
+
     description: str
     replicas: range = range(0)  # those that must be computed again
 
 
 def faults(group: Group) -> Iterator[Fault]:
+    """Yield the faults of a group's structure, or if there are none, those of its data."""
     structure = [Fault(damage.summary) for damage in group.structure_faults()]
     yield from structure
     if structure:
@@ -78,13 +81,14 @@ def _sum_faults(group: Group, flagged: range) -> Iterator[Fault]:
 
 
 def broken_by_rows(group: Group, replicas: range, batch: Records) -> Broken:
+    """The laws that the rows of some replicas break."""
     for law, holds in _of_rows(group, batch):
         failing = np.logical_not(holds.reshape(len(replicas), -1).all(axis=1))
         yield from ((law, part) for part in ranges.of_flags(failing, replicas.start))
 
 
 def broken_by_sums(group: Group, replicas: range, sums: np.ndarray) -> Broken:
-    """`replicas` begin with a block."""
+    """The laws that the pooled counts of some replicas break. The first begins a block."""
     pool = group.fields[POOLED].span
     blocks = [part for _, part in ranges.by_chunk([replicas], pool)]
     sizes = np.array([len(part) for part in blocks])[:, None]
@@ -142,6 +146,8 @@ def _of_rows(group: Group, batch: Records) -> _Laws:
     if "firings" in batch:
         yield "the firings never fall", np.diff(batch["firings"], prepend=0) >= 0
         yield "a merge needs a firing", (batch["firings"] > 0) | (merges == 0)
+    if "synchrony" in batch:
+        yield from _of_synchrony(group, batch["synchrony"][:, None], merges == n - 1)
     if "voltage" in batch:
         voltage, sizes = batch["voltage"], batch["cluster_size"]
         yield "the cluster sizes add up to N", sizes.sum(axis=-1) == n
@@ -149,9 +155,21 @@ def _of_rows(group: Group, batch: Records) -> _Laws:
         yield "the voltages ascend", ~(np.diff(voltage) < 0)
 
 
+def _of_synchrony(group: Group, synchrony: np.ndarray, is_one: np.ndarray) -> _Laws:
+    """`is_one` says at which snapshots a replica is one cluster."""
+    times = np.array(group.settings.grid)
+    is_known = (synchrony >= 0) & (synchrony <= times[-1])
+    yield (
+        "the time of synchrony is known if it was reached, and else infinite",
+        np.where(is_one[:, -1:], is_known, synchrony == np.inf),
+    )
+    fits = np.where(is_one, synchrony <= times, synchrony >= times)
+    yield "a replica is one cluster from its time of synchrony on", fits
+
+
 def _of_jumps(group: Group, batch: Records, merges: np.ndarray) -> _Laws:
     n, jump, before = group.n, batch["jump"][:, None], batch["jump_merges"][:, None]
-    # It joins two clusters that are each at least its size.
+    # A jump joins two clusters that are each at least its size.
     yield "the jump fits the merges before it", (jump >= 1) & (2 * jump <= before + 2)
     yield "the jump comes before the end", before < n - 1
     if group.settings.axis is Axis.OFFSET:

@@ -1,24 +1,23 @@
 """Changes to a store whose lock is held. A kill or a power cut at any instant leaves it whole."""
 
 import contextlib
-import shutil
 import threading
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from gpusync import durable
 from gpusync.engines import machine
 from gpusync.engines.records import Records
 from gpusync.errors import StoreError
 from gpusync.models.arrays import POOLED
 from gpusync.request import ranges
-from gpusync.store import layout, locking
+from gpusync.store import layout, links, locking
 from gpusync.store.group import Group, finished_of
 from gpusync.store.location import DamageError, Location
 from gpusync.store.manifest import Manifest, commit
@@ -29,6 +28,8 @@ _MOST_WAITING_BYTES = 2**26
 
 
 class Writer:
+    """Makes room in a store, writes batches into it, and marks them done once they are safe."""
+
     def __init__(self, location: Location, manifest: Manifest, claim: locking.Claim) -> None:
         self.location, self.manifest, self.claim = location, manifest, claim
         self.groups: dict[int, Group] = {}
@@ -44,23 +45,28 @@ class Writer:
         """Make room for the wanted replicas, clear up after any earlier run, and commit."""
         manifest = self.manifest
         with write_errors(self.claim):
+            new = wanted.keys() - manifest.extents
+            future = replace(manifest, extents=manifest.extents | wanted)
+            self.groups = {
+                n: Group(self.location, future, n, self.claim.require) for n in future.extents
+            }
+            for n in self.groups.keys() - manifest.discarded:
+                self.groups[n].require_writable()
             if not manifest.extents:  # from here on, the folder is known to be ours
                 commit(self.location, manifest, self.claim.require)
             for n in manifest.discarded:
                 self.claim.require()
-                with contextlib.suppress(FileNotFoundError):
-                    durable.patiently(shutil.rmtree, self.claim.folder / layout.group_name(n))
-            manifest.discarded, new = [], wanted.keys() - manifest.extents
-            manifest.extents |= wanted
-            for n in manifest.extents:
-                self.groups[n] = Group(self.location, manifest, n, self.claim.require)
-                self.groups[n].build(anew=n in new)
+                links.remove_group(self.claim.folder / layout.group_name(n))
+            manifest.discarded, manifest.extents = [], future.extents
+            self._remove_partial_files_of_linked_groups()
+            for n, group in self.groups.items():
+                group.build(anew=n in new)
             manifest.provenance += provenance
             commit(self.location, manifest, self.claim.require)
 
     @contextlib.contextmanager
     def saving(self, sizes: Iterable[int]) -> Iterator[None]:
-        """Meanwhile, and at any end, what is finished gets flushed and marked done, in batches."""
+        """Flush what is finished and mark it done, during this block and however it ends."""
         with write_errors(self.claim):
             pooled = (n for n in sizes if self.groups[n].settings.pool)
             self._poolings = {n: _Pooling(self.groups[n]) for n in pooled}
@@ -87,20 +93,26 @@ class Writer:
         with write_errors(self.claim):
             self.claim.require()
             locking.remove_partial_files(self.claim.folder)  # a worker may have died while writing
+            self._remove_partial_files_of_linked_groups()
+
+    def _remove_partial_files_of_linked_groups(self) -> None:
+        for group in self.groups.values():
+            if links.is_link(group.folder):
+                links.remove_partial_files(group.folder)
 
     def save(self, n: int, replicas: range, batch: Records) -> None:
-        """Threads may call this at once."""
+        """Write a batch and have it marked done. Threads may call this at once."""
         self.finish(n, replicas, batch.get(POOLED), self.write(n, replicas, batch))
 
     def write(self, n: int, replicas: range, batch: Records) -> int:
-        """The arrays that have a row for each replica, on all CPUs. Returns the bytes written."""
+        """Write the arrays that have a row for each replica, on all CPUs. Return their bytes."""
         writes = list(map(self._compressors.submit, self.groups[n].writes(replicas, batch)))
         wait(writes)
         with write_errors(self.claim):
             return sum(written.result() for written in writes)
 
     def finish(self, n: int, replicas: range, sums: np.ndarray | None, written: int = 0) -> None:
-        """Their rows are written. With their pooled counts, they will be done at the next flush."""
+        """Hand over replicas whose rows are written, with any pooled counts, for the next flush."""
         with self._listing:
             self._unmarked.append((n, replicas, sums))
             self._waiting_bytes += 0 if sums is None else sums.nbytes
@@ -112,6 +124,7 @@ class Writer:
         self._raise_any_failure()
 
     def forget(self, n: int, replicas: list[range]) -> None:
+        """Mark damaged replicas as unfinished, before they are computed again."""
         with write_errors(self.claim):
             self.groups[n].mark(replicas, done=False)
             self.groups[n].sync()
@@ -199,7 +212,10 @@ class WriteError(StoreError):
 
 @contextlib.contextmanager
 def write_errors(claim: locking.Claim) -> Iterator[None]:
-    """Files also vanish and change under a writer that has been replaced, so that comes first."""
+    """Turn the system's errors into ours.
+
+    Files also vanish and change under a writer that has been replaced, so that is checked first.
+    """
     try:
         yield
     except DamageError:
