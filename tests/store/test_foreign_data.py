@@ -51,7 +51,7 @@ def test_repair_sets_the_stranger_aside(out, other, cli):
     assert_true_to_seed(out, {40: 20})
 
 
-def test_in_a_store_of_1917302(out, other, cli):
+def test_in_a_store_of_the_first_release(out, other, cli):
     shutil.copytree(DATA / "format_1.zarr", out)
     run(other, n=50, replicas=12, **gpusync.open_ensemble(out).settings | {"coupling": 2})
     copy_over(other, out, "N50")

@@ -1,13 +1,11 @@
 """What a store holds, as gpusync and as plain xarray see it."""
 
 import inspect
-import json
 import pickle
 import platform
 import shutil
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pytest
@@ -19,10 +17,8 @@ from numcodecs import Blosc
 from support.engines import cuda_engine
 from support.runs import (
     BY_P,
-    DATA,
     KERNELS,
     assert_same_bits,
-    assert_true_to_seed,
     files_of,
     run,
     simulate,
@@ -160,39 +156,6 @@ def test_the_ensemble_is_a_mapping_that_displays_itself(tmp_path):
         ensemble[41]
 
 
-def test_the_released_format_1_store(tmp_path, cli):
-    store = shutil.copytree(DATA / "format_1.zarr", tmp_path / "old.zarr")
-    expected = json.loads((DATA / "format_1_values.json").read_text())
-    old = gpusync.open_ensemble(store)[50].load()
-    for name, sums in expected.items():
-        assert old[name].sum(set(old[name].dims) - {"p"}).values.tolist() == pytest.approx(sums)
-    assert cli("verify", store).status == 0
-    assert cli("analyze", store).status == 0
-    mean_time = gpusync.analysis.summarize(old).t_mean.sel(n=50).values
-    assert mean_time == pytest.approx(np.array(expected["t"]) / 12)
-    assert files_of(store) == files_of(DATA / "format_1.zarr")
-
-    shared = gpusync.open_ensemble(store).settings
-    extended = gpusync.run_ensemble(store, n=[50, 60], replicas=21, progress=False, **shared)
-    assert_same_bits(extended[50].isel(replica=slice(12)), old)
-    assert_true_to_seed(store, {50: 21, 60: 21})
-
-
-@pytest.mark.parametrize(
-    "name", ["pooled_part", "by_time", "voltages_by_time", "rounded_p", "merged_with_gap"]
-)
-@pytest.mark.slow
-def test_the_released_format_2_stores(tmp_path, cli, name):
-    store = shutil.copytree(DATA / f"format_2_{name}.zarr", tmp_path / "old.zarr")
-    others = {20: 3} if name == "merged_with_gap" else {}
-    assert_true_to_seed(store, {12: 6} | others)
-    assert cli("verify", store).status == cli("analyze", store).status == 0
-    with warnings.catch_warnings(action="ignore"):  # of the part that is not there
-        shared = gpusync.merge_ensembles([store], whole := tmp_path / "whole.zarr").settings
-    gpusync.run_ensemble(whole, n=12, replicas=21, progress=False, **shared)
-    assert_true_to_seed(whole, {12: 21} | others)
-
-
 def test_python_gets_signed_counts_and_the_store_keeps_its_own(out):
     for result in run(out)[40], simulate(40, 3):
         assert result.counts.dtype == np.int64
@@ -208,11 +171,3 @@ def test_a_drawn_seed_survives_netcdf(tmp_path):
     assert loaded.attrs["seed"] == result.attrs["seed"]
     summaries = (gpusync.analysis.summarize(one, quantities="t_std") for one in (loaded, result))
     xr.testing.assert_identical(*summaries)
-
-
-def test_a_store_of_1917302_merges_with_other_sizes(tmp_path, out):
-    old = shutil.copytree(DATA / "format_1.zarr", tmp_path / "old.zarr")
-    run(tmp_path / "new.zarr", n=[50, 60], **gpusync.open_ensemble(old).settings)
-    gpusync.merge_ensembles([old, tmp_path / "new.zarr"], out)
-    assert_true_to_seed(out, {50: 20, 60: 20})
-    assert json.loads((out / "zarr.json").read_text())["attributes"]["format_version"] == 1

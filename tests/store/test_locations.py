@@ -1,55 +1,23 @@
 """Stores that arrive zipped, or at a URL."""
 
-import http.server
+import ast
+import multiprocessing
 import pickle
+import re
 import shutil
-import socket
 import sys
-import threading
 import zipfile
-from functools import partial
 
 import pytest
 import xarray as xr
 import zarr
 from support.hints import hinted
-from support.runs import DATA, assert_same_bits, assert_same_store, files_of, run, shell
+from support.runs import assert_same_bits, assert_same_store, files_of, run, shell
+from support.stores import repacked, unfinish, zipped
 
 import gpusync
 from gpusync.errors import GpusyncWarning
 from gpusync.store import reader
-
-
-class Handler(http.server.SimpleHTTPRequestHandler):
-    """Like most hosts of data, it lists no folder."""
-
-    def list_directory(self, path):
-        self.send_error(404)
-
-    def do_GET(self):
-        if self.path in self.server.failing:
-            self.send_error(503)
-        else:
-            super().do_GET()
-
-    def log_message(self, *arguments):
-        pass
-
-
-@pytest.fixture
-def server(tmp_path):
-    handler = partial(Handler, directory=tmp_path)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        server.failing, server.url = set(), f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        yield server
-        server.shutdown()
-
-
-def zipped(store, base=None):
-    """As `zip -r` makes it from the folder `base`: deflated, and with entries for folders."""
-    base = base or store.parent
-    return shutil.make_archive(store.with_suffix(""), "zip", base, store.relative_to(base))
 
 
 def with_backslashes(store):
@@ -161,31 +129,90 @@ def test_zips_that_are_cut_short_corrupt_or_of_something_else(out, tmp_path):
         gpusync.open_ensemble(tmp_path / "flipped.zip")[40].load()
 
 
-def test_a_stray_group_in_a_zip_is_named(out):
-    shutil.copytree(DATA / "format_1.zarr", out)
-    shutil.copytree(out / "N50", out / "N60")
+def test_a_stray_group_in_a_zip_is_named(old):
+    shutil.copytree(old / "N50", old / "N60")
     with pytest.warns(GpusyncWarning, match="N60' lies in the store's folder"):
-        gpusync.open_ensemble(zipped(out))
+        gpusync.open_ensemble(zipped(old))
 
 
-def test_a_servers_failure_is_not_called_damage(out, server):
-    run(out)
-    server.failing.add("/run.zarr/N40/t/c/0/0")
-    with pytest.raises(gpusync.StoreError, match=r"^Cannot read N40/t/c/0/0 of .*503"):
-        gpusync.open_ensemble(f"{server.url}/run.zarr")[40].load()
-    for name, said in ("other.zarr", "holds no gpusync store"), ("other.zip", "no such file"):
-        with pytest.raises(gpusync.InputError, match=said):
-            gpusync.open_ensemble(f"{server.url}/{name}")
-    with socket.socket() as ours:  # bound, so that nobody else has the port, and not listening
-        ours.bind(("127.0.0.1", 0))
-        with pytest.raises(gpusync.InputError, match="Check the URL and the connection"):
-            gpusync.open_ensemble(f"http://127.0.0.1:{ours.getsockname()[1]}/run.zarr")
+@pytest.mark.parametrize("method", [zipfile.ZIP_STORED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_the_other_methods_of_compression(old, method):
+    assert_same_store(repacked(old, method), old)
 
 
-def test_without_fsspec_the_extra_is_named(server, monkeypatch):
-    monkeypatch.setitem(sys.modules, "fsspec", None)
-    with pytest.raises(gpusync.InputError, match="needs gpusync's remote extra"):
-        gpusync.open_ensemble(f"{server.url}/run.zarr")
+@pytest.mark.parametrize(
+    ("offset", "value", "said"),
+    [(8, 1, "is encrypted"), (10, 9, "compressed with Deflate64"), (10, 98, "with method 98")],
+)
+def test_a_zip_that_cannot_be_unpacked_is_not_called_damaged(old, offset, value, said):
+    archive = repacked(old)
+    contents = bytearray(archive.read_bytes())
+    for entry in re.finditer(b"PK\x01\x02", bytes(contents)):
+        contents[entry.start() + offset] = value
+    archive.write_bytes(contents)
+    with pytest.raises(gpusync.InputError, match=f"{said}.*Unpack it"):
+        gpusync.open_ensemble(archive)
+
+
+@pytest.mark.parametrize("name", ["parts/*.zarr", "parts/3.zarr", "1.zarr"])
+def test_a_wrong_name_in_a_zip_gets_the_right_ones(old, tmp_path, name):
+    for index in 1, 2:
+        shutil.copytree(old, tmp_path / f"parts/{index}.zarr")
+    with pytest.raises(gpusync.InputError, match=r"holds 'parts/1.zarr', 'parts/2.zarr'") as raised:
+        gpusync.open_ensemble(f"{zipped(tmp_path / 'parts')}/{name}")
+    assert ("wildcards" in str(raised.value)) == ("*" in name)
+    advised = ast.literal_eval(re.search("as in ('.*?')", str(raised.value))[1])
+    assert gpusync.open_ensemble(advised).sizes == (50,)
+
+
+def test_a_zip_that_has_lost_its_root_says_so(old):
+    (old / "zarr.json").unlink()
+    with pytest.raises(gpusync.StoreError, match=r"zarr.json is missing. Fetch it again"):
+        gpusync.open_ensemble(zipped(old))
+
+
+def test_a_replaced_zip_is_shown_and_never_mixed_with_the_old(out):
+    run(out, record="t")
+    ensemble = gpusync.open_ensemble(zipped(out))
+    opened = ensemble[40]
+    unfinish(out, 40, 8)  # the same store, and arrays of the same length
+    zipped(out)
+    assert ensemble[40].sizes["replica"] == 8
+    with pytest.raises(gpusync.StoreError, match="Open it again"):
+        opened.load()
+    run(out, n=50, record="t", overwrite=True)
+    zipped(out)
+    assert ensemble.sizes == (50,)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a fork that is safe, as on Linux")
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+@pytest.mark.parametrize("way", ["zip of the folder", "URL", "URL of a zip"])
+def test_forked_workers_use_their_parents_ensemble(old, server, way):
+    ensemble = gpusync.open_ensemble(WAYS[way](old, server.url))
+    expected, opened = ensemble[50].load(), ensemble[50]
+
+    def read():
+        assert_same_bits(opened.copy(deep=True), expected)
+        assert_same_bits(ensemble[50], expected)
+
+    workers = [multiprocessing.get_context("fork").Process(target=read, daemon=True) for _ in "ab"]
+    for worker in workers:
+        worker.start()
+    read()
+    for worker in workers:
+        worker.join(120)
+    assert [worker.exitcode for worker in workers] == [0, 0]
+
+
+def test_the_folder_of_a_task_that_never_began_is_left_out(old, tmp_path):
+    (empty := tmp_path / "2.zarr").mkdir()
+    with pytest.warns(GpusyncWarning, match="2.zarr' is empty, and is left out"):
+        assert reader.open_all([old, empty]) == [gpusync.open_ensemble(old)]
+    for given in [empty], [old, tmp_path / "mistyped.zarr"]:
+        with pytest.raises(gpusync.InputError):
+            reader.open_all(given)
 
 
 def test_a_store_named_twice_is_opened_once(out, monkeypatch):

@@ -4,6 +4,7 @@ import errno
 import itertools
 import json
 import os
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -179,3 +180,17 @@ def test_analyze_combines_parts_and_seeds_and_counts_a_replica_once(tmp_path, ou
 def test_python_is_warned_of_a_missing_part(tmp_path, out):
     with pytest.warns(GpusyncWarning, match="Part 2/2 is missing"):
         merge(parts_in(tmp_path, 2)[:1], out)
+
+
+@pytest.mark.slow
+def test_a_merge_holds_no_chunk_for_each_part(tmp_path, monkeypatch):
+    monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", 2**16)
+    monkeypatch.setattr("gpusync.store.layout.DONE_CHUNK", 2**16)
+    parts = parts_in(tmp_path, 8, n=40, replicas=8, record="counts")
+    chunk_bytes = 4 * np.prod(zarr.open_array(parts[0] / "N40/counts").chunks)
+    tracemalloc.start()
+    try:
+        merge(parts, tmp_path / "whole.zarr")
+        assert tracemalloc.get_traced_memory()[1] < 4 * chunk_bytes
+    finally:
+        tracemalloc.stop()

@@ -1,4 +1,4 @@
-"""Single precision, the newer arrays and snapshots by offset, through all that a store does."""
+"""The models, arrays and settings of formats 3 and 4, through all that a store does."""
 
 import shutil
 
@@ -9,7 +9,7 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 from support.runs import assert_same_bits, assert_same_store, assert_true_to_seed, run
-from support.stores import FORMAT_3, unfinish
+from support.stores import FORMAT_3, FORMAT_4, edit_root, unfinish
 from support.strategies import grids, kernel_options, offsets, seeds, times
 
 import gpusync
@@ -26,7 +26,7 @@ each_kind = pytest.mark.parametrize(
     "options",
     [
         pytest.param(options, id=name, marks=[pytest.mark.slow] * (name != "by offset"))
-        for name, options in FORMAT_3.items()
+        for name, options in (FORMAT_3 | FORMAT_4).items()
     ],
 )
 
@@ -38,7 +38,9 @@ def test_parts_resume_merge_and_read_from_a_zip(tmp_path, out, cli, options):
     assert cli("ensemble", "--resume", "--backend", "cpu", "--out", parts[1]).status == 0
     merged = gpusync.merge_ensembles(parts, out, progress=False)
     assert_true_to_seed(out, {40: 20})
-    assert zarr.open_group(out, mode="r").attrs["format_version"] == 3
+    assert zarr.open_group(out, mode="r").attrs["format_version"] == (
+        4 if options in FORMAT_4.values() else 3
+    )
     assert "to the same bits" in cli("verify", out).stdout
     assert_same_store(out, shutil.make_archive(tmp_path / "run", "zip", out))
     plain = xr.open_zarr(out, group="N40", chunks=None).drop_vars("done")
@@ -48,7 +50,7 @@ def test_parts_resume_merge_and_read_from_a_zip(tmp_path, out, cli, options):
 @each_kind
 def test_a_lost_chunk_and_a_lost_root_are_repaired(out, cli, options):
     settings = run(out, **options).settings
-    name = "jump" if (out / "N40/jump").exists() else "t"
+    name = next(name for name in ("synchrony", "jump", "t") if (out / "N40" / name).exists())
     next(file for file in (out / "N40" / name).rglob("*0") if file.is_file()).unlink()
     with pytest.raises(gpusync.StoreError, match=f"N40/{name}/c/.* is missing"):
         gpusync.open_ensemble(out)[40].load()
@@ -80,7 +82,7 @@ def test_a_strangers_jumps_are_not_taken_over(out, tmp_path):
 def test_sound_replicas_obey_the_laws(n, seed, options, data):
     axes = {"p": grids, "from_jump": offsets} | ({} if "model" in options else {"t": times})
     axis = data.draw(st.sampled_from(list(axes)))
-    record = "+jump,second" + ",firings" * ("model" not in options)
+    record = "+jump,second" + ",firings" * ("model" not in options) + ",synchrony" * (axis == "t")
     grid = {axis: data.draw(axes[axis])}
     settings = make_settings(n=n, replicas=9, seed=seed, record=record, **grid, **options)
     found = Manifest(settings.identity(), extents={n: layout.Extent(9, 8)})
@@ -129,3 +131,41 @@ def test_the_sample_of_a_slow_replica_leaves_out_its_jump(out, cli, monkeypatch,
     monkeypatch.setattr(repair, "_MOST_SECONDS", 2e-5)
     result = cli("verify", out)
     assert (result.status, said in result.stdout) == (0, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("was_reached", "value", "law"),
+    [
+        (True, np.inf, "the time of synchrony is known if it was reached"),
+        (True, np.nan, "the time of synchrony is known if it was reached"),
+        (True, 0.1, "a replica is one cluster from its time of synchrony on"),
+        (False, 3.6, "the time of synchrony is known if it was reached"),
+    ],
+)
+def test_a_wrong_time_of_synchrony_is_found(out, cli, was_reached, value, law):
+    expected = run(out, **FORMAT_4["synchrony"])[40].load()
+    row = np.flatnonzero(np.isfinite(expected.synchrony) == was_reached)[0]
+    zarr.open_array(out / "N40/synchrony", mode="r+")[row] = value
+    assert f"replicas {row} to {row}: it is not true that {law}" in cli("verify", out).stdout
+    assert cli("verify", out, "--repair", "--backend", "cpu").status == 0
+    assert_same_bits(gpusync.open_ensemble(out)[40], expected)
+
+
+def test_a_sample_that_stops_early_leaves_out_the_time_of_synchrony(out, cli, monkeypatch):
+    stored = run(out, n=1000, t="0.001,50", record="+synchrony", replicas=2)[1000]
+    assert np.isfinite(stored.synchrony).all()
+    monkeypatch.setattr(repair, "_MOST_SECONDS", 1e-5)
+    result = cli("verify", out)
+    assert result.status == 0
+    assert "without the time of synchrony, up to time = 0.001" in result.stdout
+
+
+def test_a_format_is_neither_too_low_for_its_run_nor_newer_than_ours(out):
+    run(out, **FORMAT_4["synchrony"])
+    edit_root(out, "format_version", 3)
+    with pytest.raises(gpusync.StoreError, match="settings that need format 4"):
+        gpusync.open_ensemble(out)
+    edit_root(out, "format_version", 5)
+    with pytest.raises(gpusync.InputError, match=r"store format 5.*Upgrade gpusync"):
+        gpusync.open_ensemble(out)
