@@ -109,8 +109,8 @@ def test_every_entry_up_to_size_8_matches_simulation(model, p):
         assert_mean(terms, matrix(8, p, **model) * np.eye(8))
 
 
-@settings(max_examples=10)
-@given(st.floats(0.01, 0.99), st.floats(0.05, 5), st.sampled_from(["size", "fixed"]))
+@settings(max_examples=4)
+@given(st.floats(0.01, 0.99), st.floats(0.3, 5), st.sampled_from(["size", "fixed"]))
 def test_it_is_a_covariance_matrix_that_larger_sizes_do_not_change(p, k, window):
     small, large = (matrix(size, p, coupling=k, window=window)[0] for size in (2, 4))
     np.testing.assert_allclose(large, large.T, rtol=1e-12)

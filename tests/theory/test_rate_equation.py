@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from reference.rate_equation import densities
 from scipy.special import expi
 
 from gpusync import theory
@@ -9,25 +9,7 @@ from gpusync.theory import rate_equation
 
 
 def direct_sums(largest, p, coupling, window):
-    """The rate equation as written. Its gain adds only positive terms, so it has no noise floor."""
-    sizes = np.arange(1, largest + 1)
-    reach = coupling * (sizes if window == "size" else np.ones(largest))
-
-    def rate(q, density):
-        c = 1 - q
-        # absorbed[i, m]: the chance that a firer of size i + 1 absorbs a mass of m
-        absorbed = np.zeros((largest, largest))
-        absorbed[:, 0] = np.exp(-reach * c)
-        for m in range(1, largest):
-            absorbed[:, m] = reach / m * (absorbed[:, m - 1 :: -1][:, :m] @ (sizes * density)[:m])
-        gain = np.zeros(largest)
-        for i in range(largest):
-            gain[i:] += density[i] * absorbed[i, : largest - i]
-        merges = coupling * (1 if window == "size" else c)
-        return (gain - density * (1 + merges)) / (c * merges)
-
-    start = 1.0 * (sizes == 1)
-    return solve_ivp(rate, (0, p), start, method="DOP853", rtol=1e-10, atol=1e-26).y[:, -1]
+    return densities(largest, [p], coupling, window)[0]
 
 
 @pytest.mark.parametrize("largest", [256, 700])
