@@ -91,10 +91,14 @@ def by_size(
 
     def of_study(study: Study) -> xr.Dataset:
         runs = chosen[study]
+        if not runs:
+            return xr.Dataset(coords={"n": np.empty(0, np.int64)}, attrs=study.attrs)
         parts = list(map(describe, runs))
         return stacked(parts, "n", [run.n for run in runs]).assign_attrs(study.attrs)
 
-    result = along(by, [study for study, runs in chosen.items() if runs], of_study)
+    # A model that lacks the result keeps its place, empty. A value of a parameter is left out.
+    kept = [study for study, runs in chosen.items() if runs or by == "model"]
+    result = along(by, kept, of_study)
     notes = result.attrs["notes"].splitlines()
     for study, runs in chosen.items():
         if others := ", ".join(str(run.n) for run in study.runs if run not in runs):
