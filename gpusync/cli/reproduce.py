@@ -1,4 +1,4 @@
-"""``gpusync reproduce``."""
+"""The command ``gpusync reproduce``, which tests the paper's claims."""
 
 import sys
 from functools import partial
@@ -37,11 +37,14 @@ def reproduce(
 
     settings = make_settings(n=n or defaults.SIZES, replicas=replicas, seed=seed)
     where: dict[str, Any] = {"backend": backend, "threads": threads, "progress": not quiet}
-    simulate = partial(gpusync.simulate, replicas=settings.replicas, seed=settings.seed, **where)
+    simulate = partial(gpusync.simulate, seed=settings.seed, **where)
+    history = partial(gpusync.history, seed=settings.seed)
     command = (
         f"gpusync reproduce {' '.join(f'--n {size}' for size in settings.sizes)} "
         f"--replicas {settings.replicas} --seed {settings.seed}"
     )
     with reporting(not quiet):
-        report = reproduce_paper(as_path(out, "--out"), settings.sizes, simulate, command)
+        report = reproduce_paper(
+            as_path(out, "--out"), settings.sizes, settings.replicas, simulate, history, command
+        )
     sys.stdout.write(report)

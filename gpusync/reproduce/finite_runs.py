@@ -1,4 +1,4 @@
-"""The paper's claims as far as a finite run can see them. All is fixed before any run."""
+"""The paper's claims as far as a finite run can see them. No test depends on the run's results."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -25,11 +25,11 @@ _WIDTH = "θ in the width N^−θ of m's rise"
 
 
 def measured(studies: Mapping[str, Study], summary: xr.Dataset) -> Iterator[Row]:
-    """`summary` is the scrambler's."""
+    """The rows from the simulations, which are by model. `summary` is that of the scrambler."""
     yield from _curves(summary.isel(n=-1))
     yield from _scrambler(studies["scrambler"])
     yield _effective_sigma(summary.isel(n=-1))
-    additive = partial(_exponent, studies["additive"])
+    additive = partial(fitted_row, studies["additive"])
     for k in (2, 3, 4):
         yield additive(f"gamma_{k}", Claim.ADDITIVE_GAMMA, f"Fitted γ_{k}", 2 * k - 2)
     yield additive("tau", Claim.ADDITIVE_SIZES, "Fitted τ", 3 / 2)
@@ -38,13 +38,13 @@ def measured(studies: Mapping[str, Study], summary: xr.Dataset) -> Iterator[Row]
     yield additive("theta", Claim.ADDITIVE_DISCONTINUITY, _WIDTH, 0, ">")
     # The constant kernel's sizes have the law of a ring's.
     yield from _discontinuous(studies["constant"], Claim.ONE_DIMENSION)
-    yield _exponent(studies["erdos-renyi"], "jump", Claim.ERDOS_RENYI, _JUMP, 1, "<")
-    yield _exponent(studies["erdos-renyi"], "tau", Claim.ERDOS_RENYI, "Fitted τ", 2, ">")
-    yield _exponent(studies["product-rule"], "jump", None, _JUMP, 1, "<")
+    yield fitted_row(studies["erdos-renyi"], "jump", Claim.ERDOS_RENYI, _JUMP, 1, "<")
+    yield fitted_row(studies["erdos-renyi"], "tau", Claim.ERDOS_RENYI, "Fitted τ", 2, ">")
+    yield fitted_row(studies["product-rule"], "jump", None, _JUMP, 1, "<")
 
 
 def local_slopes(size: int = 5000) -> Iterator[Row]:
-    """From the rate equation itself, at the p and sizes of the paper's figures."""
+    """The slope of ln c_s against ln s in the rate equation, where the paper's figures show it."""
     grid = 0.7, 0.99
     density = theory.cluster_density(np.arange(1, size + 2), np.array(grid)[:, None])
     for row, claim, paper, sizes in [
@@ -65,6 +65,8 @@ def local_slopes(size: int = 5000) -> Iterator[Row]:
 
 
 def _curves(largest: xr.Dataset) -> Iterator[Row]:
+    """The paper's formulas for mean values, against the summary at the largest N."""
+
     def row(claim: Claim, text: str, paper: float, at: xr.Dataset, name: str) -> Row:
         value, error, caution = (at[name + part].item() for part in ("", "_error", "_caution"))
         where = f"N = {at['n'].item()}, p = {at['p'].item():g}"
@@ -86,7 +88,8 @@ def _curves(largest: xr.Dataset) -> Iterator[Row]:
 
 
 def _scrambler(study: Study) -> Iterator[Row]:
-    fitted = partial(_exponent, study)
+    """The scrambler's exponents, as fits to the simulation give them."""
+    fitted = partial(fitted_row, study)
     yield fitted("sigma_t", Claim.TIME_SPREAD, "The power of N in σ_t", 0, "<")
     for k in (2, 3, 4):
         yield fitted(f"gamma_{k}", Claim.GAMMA, f"Fitted γ_{k}", 2**k - 1)
@@ -96,19 +99,20 @@ def _scrambler(study: Study) -> Iterator[Row]:
     yield _sum(tau, sigma)
     where: dict[str, Any] = {"p": 0.7, "window": _TAIL_SIZES, "corrections": False}
     tail = fitted("tau", Claim.TAIL, "Fitted slope", 10 / 3, **where)
-    # That caution is about τ, which this slope is not.
+    # The caution `not-asymptotic` is about τ, and this slope is no estimate of τ.
     yield replace(tail, caution=" ".join(w for w in tail.caution.split() if w != NOT_ASYMPTOTIC))
     yield from _discontinuous(study, Claim.DISCONTINUITY)
     yield fitted("theta", Claim.DISCONTINUITY, _WIDTH, 0, ">")
 
 
 def _discontinuous(study: Study, claim: Claim) -> Iterator[Row]:
-    yield _exponent(study, "jump", claim, _JUMP, 1)
-    plain = _exponent(study, "jump", claim, "That power, uncorrected", 1, corrections=False)
-    yield replace(plain, is_effective=True)
+    """The power of N in the jump, which is 1 for a discontinuous transition."""
+    yield fitted_row(study, "jump", claim, _JUMP, 1)
+    plain = fitted_row(study, "jump", claim, "That power, uncorrected", 1, corrections=False)
+    yield replace(plain, decides=False)
 
 
-def _exponent(
+def fitted_row(
     study: Study,
     name: str,
     claim: Claim | None,
@@ -117,6 +121,7 @@ def _exponent(
     relation: str = "=",
     **choices: Any,
 ) -> Row:
+    """The row for the fit `name`. `choices` are further keywords of `fit_exponent`."""
     fit = {field: value.item() for field, value in fit_exponent(study, name, **choices).items()}
     details = {
         field: fit[field] for field in ("error", "expected", "drift", "drift_error", "caution")
@@ -127,7 +132,7 @@ def _exponent(
 
 
 def _effective_sigma(largest: xr.Dataset) -> Row:
-    """At the last snapshot for which N is large enough."""
+    """The effective σ at the last snapshot for which N is large enough."""
     row = partial(Row, Claim.SIGMA, "The effective σ, with no fit", 1 / 3)
     caution = largest["sigma_effective_caution"].values
     is_usable = [FINITE_SIZE not in words for words in caution] & largest[
@@ -146,6 +151,7 @@ def _effective_sigma(largest: xr.Dataset) -> Row:
 
 
 def _sum(tau: Row, sigma: Row) -> Row:
+    """The row for τ + σ = 2, from the rows of the two fits."""
     return Row(
         Claim.SCALING_RELATION,
         "Fitted τ + σ",

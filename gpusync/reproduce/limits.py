@@ -10,7 +10,8 @@ from gpusync.reproduce.claims import Claim
 from gpusync.reproduce.verdicts import EXACT, FRONT, Row
 from gpusync.theory import front
 
-# As printed in the paper's Appendix A, and so independent of gpusync.theory.
+# The amplitude of each power of 1/c in M_k. They are copied from the paper's Appendix A, and so are
+# independent of gpusync.theory.
 MOMENT_FORMS: dict[int, dict[int, float]] = {
     2: {3: 1},
     3: {7: 7, 6: -6},
@@ -20,10 +21,12 @@ SOLVER_ERROR = 1e-6
 
 
 def printed_moment(k: int, c: float) -> float:
+    """M_k at that c, by the formula that the paper prints."""
     return sum(amplitude * c**-power for power, amplitude in MOMENT_FORMS[k].items())
 
 
 def of_moments() -> Iterator[Row]:
+    """The paper's moments and their exponents γ_k, against the exact solution."""
     for k in MOMENT_FORMS:
         yield Row(
             Claim.MOMENTS,
@@ -39,6 +42,7 @@ def of_moments() -> Iterator[Row]:
 
 
 def _gamma(claim: Claim, model: str, k: int, paper: int) -> Row:
+    """γ_k, as the slope of the exact ln M_k very near p = 1."""
     c = 2.0 ** -np.array([10, 20, 21])
     slopes = np.diff(np.log(theory.moment(k, 1 - c, model=model))) / -np.diff(np.log(c))
     return Row(
@@ -53,7 +57,7 @@ def _gamma(claim: Claim, model: str, k: int, paper: int) -> Row:
 
 
 def of_the_front(depth: float = 120.0) -> Iterator[Row]:
-    """It is followed down to 1 − p = e^−depth."""
+    """σ, τ and the tail, from the front when it is followed down to 1 − p = e^−depth."""
     row, change = partial(Row, basis=FRONT), "the error is its change from halfway there"
     halfway, sigma = 1 / front.position(1.0, np.array([depth / 2, depth]))[1]
     sigma_error = abs(sigma - halfway)

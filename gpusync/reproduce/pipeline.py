@@ -1,6 +1,7 @@
-"""Simulate, draw and report."""
+"""The steps of `gpusync reproduce`: simulate, draw the figures, and write the report."""
 
 import logging
+import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -8,16 +9,18 @@ from typing import Any
 
 import xarray as xr
 
-from gpusync import plots
+from gpusync import analysis, plots
 from gpusync.analysis.study import Study
+from gpusync.errors import printable
 from gpusync.plots import catalogue, files, sheets
-from gpusync.reproduce import finite_runs, limits, report
+from gpusync.reproduce import absorbed, finite_runs, limits, report, suppression
 
 _log = logging.getLogger(__name__)
 
 _REPORT = "report.md"
 _THEORY_SIZE = 4000
-_JOBS: dict[str, dict[str, Any]] = {
+# The keywords of `simulate` for each model.
+_RUNS: dict[str, dict[str, Any]] = {
     "scrambler": {"record": "+jump,firings"},
     "additive": {"record": "+jump"},
     "constant": {"record": "jump", "p": 1},
@@ -37,30 +40,54 @@ _FIGURES = {
     "finite_size_additive": ("additive", "finite_size", "The collapse of m in the additive model."),
     "scaling": ("scrambler", "scaling", "The slow approach to the scaling limit."),
 }
-_JUMP = "discontinuity"
+_JUMP, _DIAL = "discontinuity", "suppression"
 _CAPTIONS = {stem: caption for stem, (_, _, caption) in _FIGURES.items()} | {
-    _JUMP: "The largest jump in five models. A level line means a discontinuity."
+    _JUMP: "The largest jump in five models. A level line means a discontinuity.",
+    _DIAL: "The jump's power of N, and the threshold, for the kernel (ij)^(λ/2).",
 }
+# The power kernel is slower, and is run many times. So it gets only a share of the replicas.
+_DIAL_SHARE, _LEAST_DIAL_REPLICAS = 8, 64
+# A history has about N firings, so a few of the paper's largest N are plenty.
+_REPLICAS_A_HISTORY, _MOST_HISTORIES, _LARGEST_HISTORY = 64, 16, 128_000
 
 
 def reproduce_paper(
-    out: Path, sizes: tuple[int, ...], simulate: Callable[..., xr.Dataset], command: str
+    out: Path,
+    sizes: tuple[int, ...],
+    replicas: int,
+    simulate: Callable[..., xr.Dataset],
+    history: Callable[..., xr.Dataset],
+    command: str,
 ) -> str:
-    """Write the figures and the report, and return its verdicts. `command` would repeat them."""
+    """Write the figures and the report, and return the report's verdicts.
+
+    `simulate` and `history` are gpusync's functions with the seed set. `command` repeats the run.
+    """
     files.claim(out, [*files.figure_names(_CAPTIONS), _REPORT])
-    # Largest first: a job too large for this machine is then refused at once.
-    studies = {
-        model: Study({n: simulate(n, model=model, **job) for n in reversed(sizes)})
-        for model, job in _JOBS.items()
-    }
+
+    def study(**keywords: Any) -> Study:
+        # The largest N comes first, so that a run that is too large is refused at once.
+        return Study({n: simulate(n, **keywords) for n in reversed(sizes)})
+
+    studies = {model: study(model=model, replicas=replicas, **run) for model, run in _RUNS.items()}
+    fewer = min(replicas, max(replicas // _DIAL_SHARE, _LEAST_DIAL_REPLICAS))
+    dial = [
+        study(model="power", homogeneity=homogeneity, replicas=fewer, record="jump", p=1)
+        for homogeneity in suppression.HOMOGENEITIES
+    ]
+    n = min(max(sizes), _LARGEST_HISTORY)
+    histories = min(math.ceil(replicas / _REPLICAS_A_HISTORY), _MOST_HISTORIES)
+    firings = (absorbed.firings_of(history(n, replica=replica)) for replica in range(histories))
 
     _log.info("Solving the rate equation and drawing.")
-    subjects = {model: sheets.Subject(study, _THEORY_SIZE) for model, study in studies.items()}
+    subjects = {model: sheets.Subject(one, _THEORY_SIZE) for model, one in studies.items()}
     plan = {
         stem: partial(sheets.draw, catalogue.for_study(studies[model])[name], [subjects[model]])
         for stem, (model, name, _) in _FIGURES.items()
     }
     plan[_JUMP] = partial(sheets.draw, (plots.jump_vs_n,), list(subjects.values()))
+    fits = analysis.exponents(dial, by="homogeneity", corrections=False)
+    plan[_DIAL] = partial(sheets.draw_sweep, fits, ["jump", "p_c"], "homogeneity")
     written, skipped = sheets.write(plan, out)
     images = {path.name: _CAPTIONS[path.stem] for path in written if path.suffix == ".png"}
 
@@ -70,10 +97,13 @@ def reproduce_paper(
         *limits.of_the_front(),
         *finite_runs.measured(studies, subjects["scrambler"].summary),
         *finite_runs.local_slopes(),
+        *absorbed.poisson_law(firings, n),
+        *suppression.of_the_rate_equation(),
+        *suppression.measured(dial),
     ]
-    opening = report.opening(command, rows)
+    opening = report.opening(command, rows, suppression.how_slowly(dial))
     parts = opening, report.figures(images, skipped), report.evidence(rows)
     files.save(out / _REPORT, "\n".join(parts).encode())
-    _log.info(f"Wrote {len(images)} figures and {out / _REPORT}.")
+    _log.info(f"Wrote {len(images)} figures and {printable(str(out / _REPORT))}.")
     listed = "".join(f"- {name}: {caption}\n" for name, caption in images.items())
     return f"{opening}\nThe figures, each also a PDF:\n\n{listed}\nThe evidence is in {_REPORT}.\n"

@@ -31,8 +31,8 @@ the test of the jump must find a power under 1."""
 _HEADER = ["test", "decides", "paper", "ours", "result", "exact curve", "drift", "cautions"]
 
 
-def opening(command: str, rows: Sequence[Row]) -> str:
-    """One verdict for each claim."""
+def opening(command: str, rows: Sequence[Row], remark: str) -> str:
+    """The start of the report: one verdict for each claim, and a remark under them."""
     table = [["#", "claim", "verdict", "judged by"]]
     for index, claim in enumerate(Claim, start=1):
         deciding = verdicts.deciding(claim, rows)
@@ -43,16 +43,18 @@ def opening(command: str, rows: Sequence[Row]) -> str:
         f"    {command}",
         _table(table),
         _BASES,
+        remark,
     )
 
 
 def figures(captions: Mapping[str, str], skipped: Sequence[str]) -> str:
-    """`captions` are by file name."""
+    """The section that shows the figures. `captions` are by the names of their files."""
     images = (f"![{name}]({name})\n\n{caption}" for name, caption in captions.items())
     return _paragraphs("## The figures", *images, *skipped)
 
 
 def evidence(rows: Sequence[Row]) -> str:
+    """The section that has a table of rows for each claim, and explains their terms."""
     parts = [_EVIDENCE]
     for index, claim in enumerate([*Claim, None], start=1):
         own = [row for row in rows if row.claim is claim]
@@ -74,6 +76,7 @@ def evidence(rows: Sequence[Row]) -> str:
 
 
 def _methods(rows: Sequence[Row]) -> str:
+    """A list of how the rows were obtained, with one item for neighbours that share a method."""
     return "\n".join(
         f"- {'; '.join(row.text for row in alike)}: {method.removesuffix('.')}."
         for method, alike in groupby(rows, lambda row: row.method)
@@ -94,6 +97,7 @@ def _cells(row: Row, decides: bool) -> list[str]:
 
 
 def _plus_minus(value: float, error: float) -> str:
+    """A value and its error, both rounded where the error has two digits."""
     if not 0 < error < math.inf:
         return number(value)
     decimals = max(0, 1 - math.floor(math.log10(error)))

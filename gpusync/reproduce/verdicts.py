@@ -9,6 +9,7 @@ from gpusync.analysis.fitting import SIGNIFICANT, WINDOW_DEPENDENT
 from gpusync.reproduce.claims import Claim
 
 SIMULATION, EXACT, FRONT = "this simulation", "exact theory", "front selection"
+RATE_EQUATION = "the rate equation"
 
 AGREES = "agrees"
 AGREES_HERE = "agrees in this window only"
@@ -34,7 +35,9 @@ MEANINGS = {
 
 @dataclass(frozen=True)
 class Row:
-    claim: Claim | None  # that for which it is evidence
+    """One number that the paper states or implies, with ours beside it."""
+
+    claim: Claim | None  # the claim for which this row is evidence
     text: str
     paper: float
     ours: float
@@ -46,10 +49,12 @@ class Row:
     caution: str = ""
     basis: str = SIMULATION
     method: str = ""
-    is_effective: bool = False  # known to miss the limit at finite N, so it decides nothing
+    decides: bool = True  # False for a row that only illustrates, or is known to miss the limit
+    widest_error: float = _VAGUEST  # as a share of the paper's value. A wider one cannot agree
 
     @property
     def verdict(self) -> str:
+        """The word of `MEANINGS` that says how our number compares with the paper's."""
         margin, gap = SIGNIFICANT * self.error, self.ours - self.paper
         if not (math.isfinite(gap) and margin > 0) or FEW_REPLICAS in self.caution:
             return UNDECIDED
@@ -58,7 +63,7 @@ class Row:
                 return UNDECIDED
             return AGREES if (gap > 0) == (self.relation == ">") else DIFFERS
         if abs(gap) <= margin:
-            if self.error > _VAGUEST * abs(self.paper):
+            if self.error > self.widest_error * abs(self.paper):
                 return UNDECIDED
             return AGREES_HERE if WINDOW_DEPENDENT in self.caution else AGREES
         if abs(self.ours - self.expected) <= margin:
@@ -67,13 +72,13 @@ class Row:
 
 
 def deciding(claim: Claim, rows: Sequence[Row]) -> list[Row]:
-    """A claim about a limit has rows from the theory, and they overrule what a finite run sees."""
-    own = [row for row in rows if row.claim is claim and not row.is_effective]
+    """The rows that decide a claim. Those from the theory overrule what a finite run sees."""
+    own = [row for row in rows if row.claim is claim and row.decides]
     return [row for row in own if row.basis != SIMULATION] or own
 
 
 def of_claim(rows: Sequence[Row]) -> str:
-    """From its deciding rows. A gap that the exact curve shares decides nothing."""
+    """The verdict from a claim's deciding rows. A gap that the exact curve shares is undecided."""
     found = {row.verdict for row in rows}
     if DIFFERS in found:
         return DIFFERS

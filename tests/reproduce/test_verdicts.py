@@ -17,6 +17,7 @@ from gpusync.reproduce.verdicts import Row
         (2.04, 0.01, {"expected": 2.0}, "differs"),
         (2.04, 0.01, {"caution": "few-carriers"}, "undecided"),
         (2.04, 0.5, {}, "undecided"),
+        (2.04, 0.5, {"widest_error": math.inf}, "agrees"),
         (9.0, 0.5, {}, "differs"),
         (2.0, 0.01, {"caution": "few-replicas"}, "undecided"),
         (math.nan, math.nan, {}, "undecided"),
@@ -39,7 +40,7 @@ def test_the_verdict_follows_from_the_numbers(ours, error, more, verdict):
         ([{}, {"ours": 3, "expected": 3}], "undecided"),
         ([{"basis": verdicts.FRONT}, {"ours": 3}], "agrees"),
         ([{"basis": verdicts.EXACT, "ours": 3}, {}], "differs"),
-        ([{}, {"ours": 3, "is_effective": True}], "agrees"),
+        ([{}, {"ours": 3, "decides": False}], "agrees"),
         ([{}, {"claim": Claim.SIGMA, "ours": 3}], "agrees"),
     ],
 )
