@@ -159,5 +159,5 @@ def firing_history(
         steps = np.repeat(moments, 2)[1:-1], np.repeat(largest[rises], 2)
         style.curve(ax, *steps, "largest cluster")
         style.reach(ax, *steps)
-    title = f"{wording.model_label(history)}\n{wording.size_label(history.attrs['n'])}"
+    title = wording.run_label(history.assign_coords(n=history.attrs["n"]))
     return style.finish(ax, "$t$", "size of the firer", title, loc="upper left", markerscale=2)

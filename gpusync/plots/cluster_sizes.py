@@ -92,19 +92,26 @@ def density_variance(
     curves = selection.theory_of(summary).bin_variance(wanted, wanted, p)
     ax = style.axes(ax, summary, color, label)
     ax.set(xlim=(0, 1.02))
+    # The sizes share their symbols. Without a theory, only lines can show which belong together.
+    linestyle = "none" if np.isfinite(curves).any() else "-"
     for index, one in enumerate(each):
         name = wording.size_label(one["n"])
         for size in np.intersect1d(wanted, one["s"][one["s"] == one["s_max"]]):
             at = one.sel(s=size)
             at = at.assign({part: at[part] * at["n"] for part in ("c_s_var", "c_s_var_error")})
-            style.series_by_regime(ax, 1 - at["c"], at, "c_s_var", index, name)
+            style.series_by_regime(ax, 1 - at["c"], at, "c_s_var", index, name, linestyle=linestyle)
             name = "_"
     for column, size in enumerate(wanted):
         style.curve(ax, p, curves[:, column], None if column else r"theory, $N=\infty$")
-        scaled = (summary["c_s_var"].sel(s=size) * summary["n"]).max("n")
-        if scaled.max() > 0:  # the sizes share their symbols, so each is named at its peak
-            peak = float(scaled.idxmax()), float(scaled.max())
-            above = {"xytext": (0, 12), "textcoords": "offset points", "ha": "center"}
+        at = summary.sel(s=size)
+        tops = ((at["c_s_var"] + at["c_s_var_error"].fillna(0)) * at["n"]).max("n")
+        if tops.max() > 0:  # each size is named above its highest error bar
+            peak = float(tops.idxmax()), float(tops.max())
+            above: dict[str, Any] = {
+                "xytext": (0, 6),
+                "textcoords": "offset points",
+                "ha": "center",
+            }
             ax.annotate(f"$s$ = {size}", peak, fontsize="small", **above)
     ax.set_ylim(bottom=0)
     style.headroom(ax, 0.35)

@@ -9,6 +9,7 @@ from gpusync.analysis.stated import stated_by
 from gpusync.models.axes import Axis
 from gpusync.plots import overlays, selection
 
+_LONGEST_LINE = 24  # in characters. A wider legend would cover the data
 _SYMBOLS = {Axis.P: "$p$", Axis.TIME: "$t$", Axis.OFFSET: "offset"}
 _QUANTITIES = {
     "t_mean": r"$\langle t\rangle$",
@@ -73,7 +74,10 @@ def model_label(result: xr.Dataset) -> str:
 
 def run_label(one: xr.Dataset) -> str:
     """The model and N, each on a line, so that sets on one Axes can keep the line they share."""
-    return f"{model_label(one)}\n{size_label(one['n'])}"
+    model = model_label(one)
+    if len(model) > _LONGEST_LINE:
+        model = model.replace(", ", "\n")
+    return f"{model}\n{size_label(one['n'])}"
 
 
 def observable_label(observable: object) -> str:
