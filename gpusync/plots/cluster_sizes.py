@@ -87,6 +87,8 @@ def density_variance(
     summary = selection.summary_of(data, "c_s_var")
     each = [one for _, one in selection.each_size(summary)]
     wanted = selection.exact_sizes(each[-1], sizes)
+    if not wanted.size:
+        raise InputError("sizes is empty. Pass at least one cluster size.")
     selection.require(summary["c_s_var"].sel(s=wanted), "variance of c_s")
     p = np.linspace(0, 1, 101)[:-1]
     curves = selection.theory_of(summary).bin_variance(wanted, wanted, p)

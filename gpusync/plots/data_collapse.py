@@ -15,12 +15,14 @@ from gpusync.analysis.fitting import Window, log_or_nan, within
 from gpusync.analysis.observables import Curve, Observable, measure
 from gpusync.analysis.replica_groups import study_of
 from gpusync.analysis.study import Data
+from gpusync.errors import InputError
 from gpusync.models.identity import ROUNDING
 from gpusync.plots import overlays, selection, style, wording
 from gpusync.plots.panel import panel
 
 _SCALING_REGION = 0.7  # the p from which σ_t is near enough to its scaling form
 _BESIDE_THE_FIT = 0.5  # how far a collapse is shown on each side, as a share of the fitted range
+_MOST_DECADES = 100  # by which a power of N may rescale an axis
 _SYMBOLS = {"p_c": "$p_c$", "theta": r"$\theta$", "amplitude": "$A$"}
 
 
@@ -36,7 +38,7 @@ class _Scaling(NamedTuple):
     amplitude: float = 0.0
 
     def x(self, p: np.ndarray, n: float) -> np.ndarray:
-        return (1 - p if self.p_c == 1 else p - self.p_c) * float(n) ** self.theta
+        return (1 - p if self.p_c == 1 else p - self.p_c) * _power(n, self.theta, "theta")
 
     def draw(
         self,
@@ -50,7 +52,8 @@ class _Scaling(NamedTuple):
     ) -> None:
         """Draw the rescaled values of one N."""
         ax.set(xscale="log" if self.p_c == 1 else "linear")
-        y, bars = (np.asarray(part) * float(n) ** self.amplitude for part in (value, error))
+        factor = _power(n, self.amplitude, "amplitude")
+        y, bars = np.asarray(value) * factor, np.asarray(error) * factor
         style.points(ax, self.x(p, n), y, bars, index, wording.size_label(n), **look)
 
     def xlabel(self) -> str:
@@ -59,6 +62,13 @@ class _Scaling(NamedTuple):
 
     def ylabel(self, symbol: str) -> str:
         return f"{symbol} $N^{{{wording.power(self.amplitude)}}}$" if self.amplitude else symbol
+
+
+def _power(n: float, exponent: float, name: str) -> float:
+    """N to the power of an exponent that a user may have given."""
+    if abs(exponent * math.log10(n)) > _MOST_DECADES:
+        raise InputError(f"{name} = {exponent:g} is too far from 0 to draw at N = {n:,}.")
+    return float(n) ** exponent
 
 
 @panel

@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gpusync import plots
-from gpusync.analysis import summarize
 from gpusync.analysis.study import THEORY_SIZE, NotRecordedError, Study
+from gpusync.analysis.summary import summary_for_figures
 from gpusync.plots import files, overlays, palette, style
 from gpusync.plots.selection import NoTheoryError, NothingToDrawError
 
@@ -39,11 +39,7 @@ class Subject:
     @cached_property
     def summary(self) -> xr.Dataset:
         """All quantities, without the costly theory of c_s_var, which its panel solves itself."""
-        summary = summarize(self.study, max_theory_size=0)
-        if "c_s" in summary:
-            sizes = summarize(self.study, quantities=["c_s"], max_theory_size=self.theory_size)
-            summary.update(sizes[["c_s_theory"]])
-        return summary
+        return summary_for_figures(self.study, self.theory_size)
 
 
 @dataclass(frozen=True)

@@ -168,9 +168,10 @@ def synchrony_vs_n(
 def _draw_percentiles(ax: Axes, times: xr.Dataset) -> None:
     """Draw what is known of times that the last snapshot may have cut short."""
     n = times["n"].values
+    below_the_mean: dict[str, Any] = {"linestyle": ":", "markersize": 3.5, "zorder": 1.8}
     for percent, index, name in (50, 1, "median"), (25, 2, "quartiles"), (75, 2, "_"):
         at = times.sel(percent=percent)
-        style.series(ax, n, at, "percentile", index, name, linestyle=":")
+        style.series(ax, n, at, "percentile", index, name, **below_the_mean)
     cut = times.isel(n=times["unsynchronized"].values > 0)
     if not cut.sizes["n"]:
         return

@@ -83,6 +83,7 @@ def test_two_collapses_keep_their_own_values(runs, ax):
     [
         ({"theta": 0}, "theta must be a finite number above 0"),
         ({"amplitude": np.nan}, "amplitude must be a finite number"),
+        (TRUTH | {"theta": 1000}, "theta = 1000 is too far from 0"),
         ({"p_c": "half"}, "p_c must be"),
         ({"window": (1, 0)}, "window must be"),
         ({**TRUTH, "window": (0.1, 0.2)}, "no snapshot in that window"),

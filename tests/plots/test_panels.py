@@ -80,6 +80,7 @@ def test_the_limit_jumps_for_the_scrambler_and_not_for_erdos_renyi():
         (lambda s, ax: plots.moments(s, n=5, ax=ax), "Choose from 200, 4000"),
         (lambda s, ax: plots.size_distribution(s, p=[0.123], ax=ax), "nearest is 0.1"),
         (lambda s, ax: plots.density_vs_p(s, sizes=[100], ax=ax), "no bin of its own"),
+        (lambda s, ax: plots.density_variance(s, sizes=[], ax=ax), "sizes is empty"),
         (lambda s, ax: plots.giant_collapse(s, theta=-1, ax=ax), "above 0"),
         (lambda s, ax: plots.giant_vs_p(s.drop_vars("m"), ax=ax), "has no m"),
         (lambda s, ax: plots.sigma_t_vs_n(dataset(50, 5, 0), ax=ax), "additive model has no"),
