@@ -108,7 +108,7 @@ def density_variance(
         at = summary.sel(s=size)
         tops = ((at["c_s_var"] + at["c_s_var_error"].fillna(0)) * at["n"]).max("n")
         if tops.max() > 0:  # each size is named above its highest error bar
-            peak = float(tops.idxmax()), float(tops.max())
+            peak = float(tops["p"][np.nanargmax(tops.values)]), float(tops.max())
             above: dict[str, Any] = {
                 "xytext": (0, 6),
                 "textcoords": "offset points",
@@ -168,7 +168,7 @@ def moments(
     has_curve = has_power = False
     top = _ABOVE_THE_DATA * float(one["moment"].max())
 
-    def theory(y: np.ndarray, index: int, linestyle: str) -> bool:
+    def theory(y: np.ndarray, index: int, linestyle: style.LineStyle) -> bool:
         """Draw a curve that diverges only as far as the data reach, below the legend."""
         return style.curve(ax, fine, np.where(y < top, y, np.nan), index=index, linestyle=linestyle)
 

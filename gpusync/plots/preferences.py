@@ -1,11 +1,11 @@
 """Find out what the user has set in matplotlib, which wins over our own look."""
 
 from functools import cache
-from typing import Any
+from typing import Any, Final
 
 import matplotlib
 
-_COLOURS = "axes.prop_cycle"
+_COLOURS: Final = "axes.prop_cycle"
 
 
 def is_set(key: str) -> bool:

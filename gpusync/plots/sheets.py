@@ -136,8 +136,8 @@ def _share_legend(figure: Figure) -> None:
     look: dict[str, Any] = {"color": palette.colour(0), "marker": palette.marker(0), "ls": "none"}
     fills = {"fit": "auto", "fit with a caution": "none"}
     keys = {name: Line2D([], [], mfc=fill, **look) for name, fill in fills.items()} | keys
-    options = style.legend_look() | {"loc": "outside upper center", "ncols": 4}
-    figure.legend(list(keys.values()), list(keys), **options)
+    options = style.legend_look(ncols=4)
+    figure.legend(list(keys.values()), list(keys), loc="outside upper center", **options)
 
 
 def _draw_panel(panel: Panel, subject: Subject, ax: Axes, *, at_every_n: bool) -> Axes:

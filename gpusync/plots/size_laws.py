@@ -11,6 +11,7 @@ from matplotlib.typing import ColorType
 
 from gpusync import analysis
 from gpusync.analysis.fits import fitted
+from gpusync.analysis.fitting import UNFITTED
 from gpusync.analysis.study import Data, NotRecordedError, Study
 from gpusync.analysis.synchrony import synchronized
 from gpusync.models.axes import Axis
@@ -180,7 +181,8 @@ def _draw_percentiles(ax: Axes, times: xr.Dataset) -> None:
     style.curve(ax, ends, last_time, "last snapshot", linestyle="-.", linewidth=0.6)
     style.reach(ax, ends, last_time)
     overlays.remark(ax, r"$\%$: the share still unsynchronised")
-    above = {"xytext": (0, 3 + 10 * (overlays.count(ax) - 1)), "textcoords": "offset points"}
+    lift = 3 + 10 * (overlays.count(ax) - 1)  # in points. Each set has a row of its own
+    above: dict[str, Any] = {"xytext": (0, lift), "textcoords": "offset points"}
     for size, last, share in zip(cut["n"], cut["last_time"], cut["unsynchronized"], strict=True):
         text = rf"${100 * float(share):.3g}\%$"
         note = ax.annotate(text, (int(size), float(last)), ha="center", fontsize="small", **above)
@@ -191,7 +193,7 @@ def _draw(ax: Axes, study: Study, result: xr.Dataset, law: _Law, name: str = "")
     """Draw the points, the fitted curve and the predicted limit. Returns the fields of the fit."""
     ax.set(xscale="log", yscale=law.scale)
     found = fitted(study, law.fit) if law.fit else None
-    fit = found.fields if found else {"value": math.nan, "theory": math.nan, "caution": ""}
+    fit = found.fields if found else UNFITTED | {"caution": ""}
     text = f"fit: {law.symbol} = {wording.fitted_value(fit)}" if math.isfinite(fit["value"]) else ""
     series = name or ("" if text else "simulation")
     style.series(ax, result["n"], result, law.quantity, 0, series, detail=text)

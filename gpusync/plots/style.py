@@ -3,7 +3,7 @@
 A symbol is filled unless there is something to say against it, and the legend then says what.
 """
 
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.axis
 import numpy as np
@@ -19,6 +19,8 @@ from gpusync.analysis.cautions import FEW_CARRIERS, FINITE_SIZE
 from gpusync.errors import InputError
 from gpusync.plots import overlays, palette, preferences, selection, wording
 from gpusync.plots.preferences import setting
+
+LineStyle = Literal["-", "--", "-.", ":"]
 
 _OPEN_MEANS = {FINITE_SIZE: "$N$ too small", FEW_CARRIERS: "few replicas carry it"}
 _MOST_SYMBOLS = 30  # that fit side by side across a panel, with room for the theory between them
@@ -47,7 +49,7 @@ def axes(
     return ax
 
 
-def key(ax: Axes, label: str, linestyle: str = "-") -> None:
+def key(ax: Axes, label: str, linestyle: LineStyle = "-") -> None:
     """Add a line to the legend that stands for curves of several colours."""
     width = setting("lines.linewidth", 1.0)
     ax.plot(
@@ -189,7 +191,7 @@ def curve(
     label: str | None = None,
     *,
     index: int | None = None,
-    linestyle: str = "-",
+    linestyle: LineStyle = "-",
     linewidth: float = 1.0,
 ) -> bool:
     """Draw a theory or a fit above the symbols, in ink or in the colour of the series `index`.

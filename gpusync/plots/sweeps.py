@@ -96,7 +96,8 @@ def _places_of(ax: Axes, choices: list[str]) -> np.ndarray:
     earlier = [tick.get_text() for tick in ax.get_xticklabels()] if ax.containers else []
     every = list(dict.fromkeys([*earlier, *choices]))
     is_long = sum(map(len, every)) > 36
-    ax.set_xticks(range(len(every)), every, **({"rotation": 25, "ha": "right"} if is_long else {}))
+    slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if is_long else {}
+    ax.set_xticks(range(len(every)), every, **slant)
     ax.set_xlim(-0.5, len(every) - 0.5)
     return np.array([every.index(choice) for choice in choices])
 
