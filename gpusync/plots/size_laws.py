@@ -193,7 +193,7 @@ def _draw(ax: Axes, study: Study, result: xr.Dataset, law: _Law, name: str = "")
     """Draw the points, the fitted curve and the predicted limit. Returns the fields of the fit."""
     ax.set(xscale="log", yscale=law.scale)
     found = fitted(study, law.fit) if law.fit else None
-    fit = found.fields if found else UNFITTED | {"caution": ""}
+    fit: dict[str, Any] = found.fields if found else UNFITTED | {"caution": ""}
     text = f"fit: {law.symbol} = {wording.fitted_value(fit)}" if math.isfinite(fit["value"]) else ""
     series = name or ("" if text else "simulation")
     style.series(ax, result["n"], result, law.quantity, 0, series, detail=text)
