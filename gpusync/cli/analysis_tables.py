@@ -66,6 +66,8 @@ def overview(studies: list[Study], by: str | None, *, full: bool) -> str:
         for table in _joined(reports, by, tables_of)
     ]
     windows = joined_notes({report.study: report.windows() for report in reports}, by)
+    if full:
+        windows = [textwrap.fill(line, 100, subsequent_indent="    ") for line in windows]
     parts = [
         _heading(reports, by, full),
         *map(_as_text, fits),
@@ -119,8 +121,7 @@ class _Report:
         if not self.fits:
             return [why_no_exponents(self.study)]
         if self._full:
-            lines = (f"{name}: {fit_window(fit)}" for name, fit in self.fits.items())
-            return [textwrap.fill(line, 100, subsequent_indent="    ") for line in lines]
+            return [f"{name}: {fit_window(fit)}" for name, fit in self.fits.items()]
         reasons: dict[str, list[str]] = {}
         for name, fit in self.fits.items():
             if not fit["points"]:
