@@ -8,6 +8,7 @@ The replicas that have finished are the quick ones, so nothing is averaged over 
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -55,7 +56,7 @@ class _Times:
         self.sample = run.sample(self.array)
         self.is_by_time = run.axis is Axis.TIME
         # Where T lies in one replica's row of the array.
-        self.at: tuple[int, ...] = () if self.is_by_time else (int(run.merges.argmax()),)
+        self.at: Any = () if self.is_by_time else (int(run.merges.argmax()),)
         # How long every replica was followed, or NaN if the data do not say.
         self.last_time = run.grid.max() if self.is_by_time and run.grid.size else math.nan
         if "merges" in run.arrays:
@@ -184,7 +185,8 @@ def _describe(times: _Times, edges: Array) -> xr.Dataset:
     coords: dict[str, float] = {"replicas": times.distinct.size}
     if times.is_by_time:
         found["unsynchronized"], coords["last_time"] = _unsynchronized(times), times.last_time
-    variables, dimensions = {}, {"percentile": ("percent",), "density": ("t",)}
+    dimensions = {"percentile": ("percent",), "density": ("t",)}
+    variables: dict[str, Any] = {}
     for name, (value, error, sparse) in found.items():
         estimate = Estimate(
             value, error, None, cautions.label(times.run, times.array, sparse, True)
@@ -238,7 +240,7 @@ def _density(times: _Times, edges: Array) -> _Found:
 
 def _unsynchronized(times: _Times) -> _Found:
     """The share of the replicas that have not synchronised."""
-    share = np.isinf(times.distinct).mean()
+    share = np.array(times.unfinished / times.distinct.size)
     error = _share_error(share, times)
     return np.isinf(times.every).mean(), error, is_rare(share, times.distinct.size)
 

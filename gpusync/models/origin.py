@@ -86,7 +86,8 @@ def seed_of(stream: int, methods: list[str]) -> int | None:
     """The seed of a run by one of those methods, or None if the stream is only its digest."""
     if stream >= _PAGE:
         return stream - _PAGE if stream - _PAGE < _MEDIUM_SEEDS else None
-    seeds = ((stream - _digest(method)) % _PRIME for method in methods or [None])
+    digests = list(map(_digest, methods)) or [_digest(None)]
+    seeds = ((stream - digest) % _PRIME for digest in digests)
     return next((seed for seed in seeds if seed < _SMALL_SEEDS), None)
 
 
