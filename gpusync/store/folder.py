@@ -53,7 +53,7 @@ class Folder(Files):
                 return None
             if not stat.S_ISREG(mode):  # a pipe or a device may never end
                 raise UnfitError("is not an ordinary file")
-            with durable.patiently(file.open, "rb") as opened:
+            with durable.patiently(lambda: file.open("rb")) as opened:
                 size = os.fstat(opened.fileno()).st_size
                 if size > limit:
                     raise TooLargeError(limit)

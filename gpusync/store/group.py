@@ -20,6 +20,7 @@ from gpusync.request import ranges
 from gpusync.request.settings import Settings
 from gpusync.store import layout, links
 from gpusync.store.chunks import ChunkedArray, Guard, only_for_reading
+from gpusync.store.committing import write_group
 from gpusync.store.layout import METADATA
 from gpusync.store.location import (
     DamageError,
@@ -27,7 +28,7 @@ from gpusync.store.location import (
     Location,
     LostAttributesError,
 )
-from gpusync.store.manifest import Manifest, write_group
+from gpusync.store.manifest import Manifest
 from gpusync.store.metadata import attributes_of
 
 _CHUNK_LOCKS = [threading.Lock() for _ in range(257)]  # two batches may share a chunk

@@ -1,33 +1,28 @@
-"""The root zarr.json. Replacing it is the one step that commits a change to a store's structure."""
+"""The root zarr.json of a store: what it says, and reading it."""
 
 import contextlib
 import hashlib
-import json
 import platform
 import re
 import uuid
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import zarr
-from zarr.buffer.cpu import Buffer
-
-from gpusync import durable
 from gpusync._version import __version__
-from gpusync.errors import GpusyncWarning, InputError, StoreError
+from gpusync.errors import GpusyncWarning, InputError
 from gpusync.models.arrays import ARRAYS
 from gpusync.models.identity import FORMATS, format_of
 from gpusync.models.streams import STREAM_VERSION
 from gpusync.request import hints, ranges
 from gpusync.request.parts import Part, edges
 from gpusync.request.settings import Settings, stored_settings
-from gpusync.store import links, metadata, root_check
-from gpusync.store.chunks import Guard, has_our_codecs
+from gpusync.store import metadata, root_check
+from gpusync.store.chunks import has_our_codecs
 from gpusync.store.layout import DONE, METADATA, Extent, group_name
 from gpusync.store.location import (
     DamageError,
@@ -281,8 +276,12 @@ def _root_text(location: Location) -> tuple[bytes | None, int]:
         if location.is_folder:
             return location.read(METADATA, _SMALL_ROOT_BYTES), metadata.MAX_BYTES
     groups = len(location.files.folders()) if location.is_folder else 0
-    limit = metadata.MAX_BYTES + _ROOT_BYTES_A_GROUP * groups
-    return location.read(METADATA, limit), limit
+    return location.read(METADATA, root_limit(groups)), root_limit(groups)
+
+
+def root_limit(groups: int) -> int:
+    """The most bytes that the root of a folder with so many groups may have."""
+    return metadata.MAX_BYTES + _ROOT_BYTES_A_GROUP * groups
 
 
 def require(location: Location) -> Manifest:
@@ -314,67 +313,3 @@ def strays(location: Location) -> list[str]:
 def warn_of_strays(location: Location) -> None:
     for sentence in strays(location):
         warnings.warn(sentence, GpusyncWarning, stacklevel=3)
-
-
-def commit(location: Location, manifest: Manifest, guard: Guard) -> None:
-    """Write the manifest, with the consolidated metadata that lets xarray open it unwarned."""
-    folder, committed = location.folder, set(map(group_name, manifest.extents))
-    nodes = {
-        key: text
-        for member in location.files.folders()
-        if member in committed or not GROUP_NAME.fullmatch(member.split(".foreign-")[0])
-        for key, text in _metadata_under(location, member)
-    }
-    text = _group_text(manifest.as_attributes(), nodes)
-    if not metadata.fits(text, metadata.MAX_BYTES + _ROOT_BYTES_A_GROUP * len(committed)):
-        raise StoreError(
-            f"The root of {str(location)!r} would grow to {len(text):,} bytes, which is more than "
-            "gpusync reads, so it is left as it was. Share these runs among several stores."
-        )
-    _replace_metadata(folder, text, guard)
-
-
-def _metadata_under(location: Location, node: str) -> Iterator[tuple[str, bytes]]:
-    """The key and text of the metadata of a group and all in it, or of an array.
-
-    A user's own are among them, as long as they are sound. Links inside a group are not followed.
-    """
-    key = metadata.key_of(node)
-    try:
-        text = location.read(key, metadata.MAX_BYTES) or b""
-        try:
-            attributes = metadata.attributes_in(location, node, text)
-        except DamageError:
-            metadata.open_array(location, node)
-            yield key, text
-            return
-        members = sorted((location.folder / node).iterdir())
-    except (DamageError, OSError):
-        return
-    group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-    yield key, json.dumps(group).encode()
-    for member in members if node.count("/") < metadata.MAX_DEPTH else ():
-        if not links.is_link(member):
-            yield from _metadata_under(location, f"{node}/{member.name}")
-
-
-def write_group(folder: Path, attributes: dict[str, Any], guard: Guard) -> None:
-    """Write the metadata of the group for one N."""
-    _replace_metadata(folder, _group_text(attributes), guard)
-
-
-def _group_text(attributes: dict[str, Any], nodes: dict[str, bytes] | None = None) -> bytes:
-    """Let zarr make a group's file in memory. On disk it would take two unflushed steps."""
-    files: dict[str, Any] = {key: Buffer.from_bytes(text) for key, text in (nodes or {}).items()}
-    zarr.create_group(files, attributes=attributes, zarr_format=3)
-    if nodes is not None:
-        with warnings.catch_warnings():
-            # Of consolidation itself, and of a user's text arrays: neither is in the standard yet.
-            warnings.filterwarnings("ignore", ".*(Zarr format 3|Zarr V3) specification")
-            zarr.consolidate_metadata(files, zarr_format=3)
-    return files[METADATA].to_bytes()
-
-
-def _replace_metadata(folder: Path, text: bytes, guard: Guard) -> None:
-    durable.replace(folder / METADATA, text, flushed=True, guard=guard)
-    durable.sync([folder / METADATA], folder)

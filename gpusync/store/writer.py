@@ -18,9 +18,10 @@ from gpusync.errors import StoreError
 from gpusync.models.arrays import POOLED
 from gpusync.request import ranges
 from gpusync.store import layout, links, locking
+from gpusync.store.committing import commit
 from gpusync.store.group import Group, finished_of
 from gpusync.store.location import DamageError, Location
-from gpusync.store.manifest import Manifest, commit
+from gpusync.store.manifest import Manifest
 
 FLUSH_SECONDS = 0.5
 FLUSH_BYTES = 2**25  # or a disk that caches writes would idle, and then hold up the end
