@@ -69,24 +69,25 @@ def fit_collapse(
     """
     p_c, window = checked_threshold(p_c), checked_window(window)
 
-    def of_curves(curves: list[Curve], study: Study | None) -> xr.Dataset:
-        fits = collapse_of(curves, p_c=p_c, window=window).fits
+    def as_dataset(fits: dict[str, dict[str, Any]], study: Study | None) -> xr.Dataset:
         known, attrs = _predicted(study, observable), study.attrs if study else {"notes": ""}
         rows = [labelled(fits[name] | {"theory": known[name]}, name, attrs) for name in ROWS]
         return xr.concat(rows, "exponent")
 
     if by is None:
         study = study_of(data)
-        return of_curves(measure(study or data, observable), study)
-    studies, curves, lacking = studies_of(data, by), {}, []
-    for study in studies:
+        found = collapse_of(measure(study or data, observable), p_c=p_c, window=window)
+        return as_dataset(found.fits, study)
+    studies, fits, lacking = studies_of(data, by), {}, []
+    for one in studies:
         try:
-            curves[study] = measure(study, observable)
+            fits[one] = collapse_of(measure(one, observable), p_c=p_c, window=window).fits
         except NotRecordedError as error:
+            fits[one] = dict.fromkeys(ROWS, UNFITTED | {"rule": f"No fit: {error}"})
             lacking.append(error)
-    if not curves:
+    if len(lacking) == len(studies):
         raise lacking[0]
-    return along(by, studies, lambda study: of_curves(curves.get(study, []), study))
+    return along(by, studies, lambda one: as_dataset(fits[one], one))
 
 
 def _predicted(study: Study | None, observable: Observable) -> dict[str, float]:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from support.synthetic import TRUTH, dataset
 
 import gpusync
@@ -129,3 +130,55 @@ def test_the_time_to_synchrony_meets_its_law_only_at_weak_coupling():
             assert (abs(fit.value - value) < 4 * np.hypot(fit.error, error)) == (other == coupling)
         is_slow = "slow-limit" in fit.caution
         assert is_slow == (coupling >= 1) == (abs(fit.value - fit.theory) > 4 * fit.error)
+
+
+@pytest.mark.parametrize("name", ["gamma_2", "tau", "sigma"])
+def test_a_given_threshold_serves_a_model_that_knows_none(name):
+    data = dataset(128000, 64, 0, p="0.7,0.8:0.95:0.05,0.97,0.99")
+    data.attrs |= {"model": "power", "homogeneity": 1.5, "skew": 0.0}
+    assert "p_c=" in analysis.fit_exponent(data, name).rule.item()
+    window = None if name == "tau" else (0.7, 0.99)
+    fit = analysis.fit_exponent(data, name, p_c=1, window=window)
+    assert abs(fit.value - TRUTH[name]) < 4 * fit.error < 0.2 * TRUTH[name]
+    if name != "tau":
+        wrong = analysis.fit_exponent(data, name, p_c=0.992, window=window)
+        assert not abs(wrong.value - TRUTH[name]) < 4 * wrong.error
+
+
+def test_the_product_rule_has_no_rows_unasked_and_says_why():
+    data = gpusync.simulate(8000, replicas=16, seed=1, model="product-rule", p="0.7:0.95:0.01")
+    fits = analysis.exponents(data)
+    assert fits.sizes["exponent"] == 0
+    assert "+jump" in fits.notes and "fit_exponent" in fits.notes
+    for name in "gamma_2", "tau":
+        fit = analysis.fit_exponent(data, name)
+        assert np.isfinite(fit.error)
+        assert fit.value == analysis.fit_exponent(data, name, p_c=0.88845).value
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "words"),
+    [
+        ("theta", {"p_c": 0.9}, "takes no p_c"),
+        ("tau", {"p_c": 0.9, "p": 0.9}, "not both"),
+        *(
+            ("tau", {"p_c": bad}, "p_c must be")
+            for bad in (0, 1.5, np.nan, "0.5", [0.4, 0.5], True)
+        ),
+    ],
+)
+def test_a_bad_threshold_is_refused(name, options, words):
+    with pytest.raises(gpusync.InputError, match=words):
+        analysis.fit_exponent(dataset(2000, 4, 0), name, **options)
+
+
+def test_the_fits_follow_the_regime_of_the_power_kernel():
+    job = {"replicas": 16, "seed": 1, "model": "power", "p": 1, "record": "jump"}
+    runs = [gpusync.simulate(n, homogeneity=h, **job) for h in (1, 1.1) for n in (200, 800)]
+    fits = analysis.exponents(runs, by="homogeneity")
+    has = fits.value.sel(exponent=["jump", "jump_theta", "p_c"]).notnull()
+    assert has.values.tolist() == [[True, True, False], [True, False, True]]
+    alone = analysis.fit_exponent(runs, "p_c", by="homogeneity")
+    xr.testing.assert_equal(alone, fits.sel(exponent="p_c"))
+    with pytest.raises(gpusync.InputError, match="no exponent 'p_c'"):
+        analysis.fit_exponent(runs[:2], "p_c")
