@@ -17,7 +17,7 @@ from gpusync.analysis.fitting import (
     within,
 )
 from gpusync.analysis.power_laws import SMALLEST_SIZE, is_solved, theory_size
-from gpusync.analysis.regimes import forming_depth, regime
+from gpusync.analysis.regimes import forming, regime
 from gpusync.analysis.rescaling import Collapse, Rescaled
 from gpusync.analysis.statistics import Array, join_independent
 from gpusync.analysis.study import THEORY_SIZE, Study
@@ -109,13 +109,14 @@ def theta(study: Study, request: Request) -> Problem:
     m, d = logs.value, left / n
     low, high = window or _GIANT_WINDOW
     shifts = {"p": d} if request.corrections else {}
+    depth, local_sigma = forming(study, n)
     distinct = np.concatenate([run.distinct for run in runs])
     return Problem(
         runs=runs,
         logs=logs.log(),
         noise=np.concatenate([mean_noise(run.tally("largest")) for run in runs]),
         # No exact m is known, but the exact s_ξ says how far apart the curves lie.
-        exact=-log_or_nan(d) - forming_depth(study, n),
+        exact=-log_or_nan(d) - depth,
         sparse=np.concatenate([few_carry(run.tally("largest")) for run in runs]),
         large=np.ones(n.size, dtype=bool),
         variable="m",
@@ -133,7 +134,7 @@ def theta(study: Study, request: Request) -> Problem:
             degree=4,
             search=(0.0, 1.5),
         ),
-        neglected=[d / 2],
+        neglected=[d / 2, USUAL_FACTOR * local_sigma],
     )
 
 

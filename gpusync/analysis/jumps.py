@@ -27,7 +27,7 @@ from gpusync.analysis.fitting import (
     relative,
     within,
 )
-from gpusync.analysis.regimes import forming_depth
+from gpusync.analysis.regimes import forming
 from gpusync.analysis.results import Estimate, by_size, variables_of
 from gpusync.analysis.runs import Run
 from gpusync.analysis.statistics import Array, Resampled, Tally, join_independent
@@ -83,6 +83,7 @@ def largest_jump(data: Data, *, by: str | None = None) -> xr.Dataset:
 
 
 def _describe(run: Run) -> xr.Dataset:
+    """The quantities of `largest_jump` at one N."""
     n, size, merges, logs = run.n, run.tally("jump"), run.tally("jump_merges"), _log_distance(run)
     found = {
         "jump": (size.mean / n, size.mean_error / n, size),
@@ -98,6 +99,7 @@ def _describe(run: Run) -> xr.Dataset:
 
 
 def _log_distance(run: Run) -> Tally:
+    """The statistics of ln(1 − p), where p is that of the jump."""
     return run.sample("jump_merges").tally_of(lambda merges: np.log((run.n - 1 - merges) / run.n))
 
 
@@ -121,16 +123,26 @@ def _mean_of_p(run: Run) -> Resampled:
 
 
 def _over_n(
-    runs: list[Run],
-    points: list[Point],
+    study: Study,
     request: Request,
+    points: list[Point],
     *,
     order: int = 1,
     factor: float = USUAL_FACTOR,
+    of_sigma: float = USUAL_FACTOR,
 ) -> Problem:
-    """A line against ln N that neglects the term of that order in the transition's width."""
-    problem = over_n(runs, points, request.window, _WHERE)
-    return replace(problem, neglected=[factor * _relative_width(runs) ** order])
+    """A line against ln N, with the corrections that it neglects.
+
+    These are `factor` times the transition's width to that order, `of_sigma` times the theory's
+    local σ, and the 1/N that comes of counting in whole oscillators.
+    """
+    problem = over_n(request.runs, points, request.window, _WHERE)
+    neglected = [
+        factor * _relative_width(request.runs) ** order,
+        of_sigma * forming(study, problem.position).local_sigma,
+        USUAL_FACTOR / problem.position,
+    ]
+    return replace(problem, neglected=neglected)
 
 
 def _against_measured(
@@ -156,12 +168,12 @@ def size(study: Study, request: Request) -> Problem:
     """The fit of ⟨jump⟩ ∝ N^x."""
     tallies = [run.tally("jump") for run in request.runs]
     points = [Point(one.resampled_mean.log(), mean_noise(one), few_carry(one)) for one in tallies]
-    problem = _over_n(request.runs, points, request)
+    problem = _over_n(study, request, points, of_sigma=1)
     has_term = request.corrections and study.stated.threshold == 1
     has_term = has_term and all("jump_merges" in run.arrays for run in request.runs)
     if not (has_term and _distance_bends(list(compress(request.runs, problem.inside)))):
         return replace(problem, rule=corrected(problem.rule, []))
-    problem = _over_n(request.runs, points, request, order=2)
+    problem = _over_n(study, request, points, order=2, of_sigma=1)
     # The jump comes before p = 1, and exceeds its limit in proportion to that distance.
     means, log_n = [_mean_of_p(run) for run in request.runs], np.log(problem.position)
     solve = _against_measured(means, lambda p: [log_n, np.ones_like(p), 1 - p])
@@ -192,7 +204,9 @@ def spread(study: Study, request: Request) -> Problem:
             Point(_std_of_p(run).log(), relative(merges.std_error, merges.std), few_carry(merges))
         )
     factor = 1 if study.model.grows_continuously else USUAL_FACTOR
-    return _over_n(request.runs, points, request, factor=factor)
+    problem = _over_n(study, request, points, factor=factor)
+    # Before a threshold of 1, the spread of p falls as its distance from 1 does.
+    return replace(problem, exact=-forming(study, problem.position).depth)
 
 
 def theta(study: Study, request: Request) -> Problem:
@@ -201,8 +215,8 @@ def theta(study: Study, request: Request) -> Problem:
         Point(logs.resampled_mean.apply(np.negative), logs.mean_error, few_carry(logs))
         for logs in map(_log_distance, request.runs)
     ]
-    problem = _over_n(request.runs, points, request)
-    return replace(problem, exact=forming_depth(study, problem.position))
+    problem = _over_n(study, request, points)
+    return replace(problem, exact=forming(study, problem.position).depth)
 
 
 def threshold(study: Study, request: Request) -> Problem:
@@ -235,17 +249,23 @@ def largest(study: Study, request: Request) -> Problem:
         points.append(Point(mean, mean_noise(tally)[at], few_carry(tally)[at]))
     # Before a discontinuous jump the cluster is of order N, with no first-order term to be seen.
     order = 2 if study.stated.threshold == 1 else 1
-    return replace(_over_n(runs, points, request, order=order), where="offset = 0")
+    problem = _over_n(study, replace(request, runs=runs), points, order=order, of_sigma=1)
+    return replace(problem, where="offset = 0")
 
 
 def tau(study: Study, request: Request) -> Problem:
     """The fit of c_s ∝ s^−τ at offset 0."""
     runs = _at_the_jump(request.runs)
     at = int(np.abs(runs[-1].grid).argmin())
-    return power_laws.tau_at(at, study, replace(request, runs=runs))
+    problem = power_laws.tau_at(at, study, replace(request, runs=runs))
+    # No exact c_s is known here. But τ = 2 − σ, so the local σ says how far off the limit is.
+    local_tau = 2 - forming(study, np.array([float(runs[-1].n)])).local_sigma
+    slow = (local_tau - study.theory.exponents()["tau"]) * np.log(problem.position)
+    return replace(problem, neglected=[*problem.neglected, slow])
 
 
 def _at_the_jump(runs: list[Run]) -> list[Run]:
+    """The runs that have a snapshot at offset 0."""
     if found := [run for run in runs if within(run.grid, (-ROUNDING, ROUNDING)).any()]:
         return found
     raise UnfittableError("there is no snapshot at offset 0. Add 0 to --from-jump.")

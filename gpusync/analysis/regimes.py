@@ -54,10 +54,26 @@ def _measured_moments(run: Run) -> tuple[Array, Array]:
     return np.full(run.grid.size, np.nan), np.full(run.grid.size, np.nan)
 
 
-def forming_depth(study: Study, n: Array) -> Array:
-    """The u = −ln(1 − p) at which the theory's s_ξ reaches each N and the giant forms, or NaN."""
-    depths = np.linspace(0, np.log(n.max()), 200)
-    log_sizes = study.theory.front(depths)[0]
-    if np.isnan(log_sizes).any():
-        return np.full(n.size, np.nan)
-    return np.interp(np.log(n), log_sizes, depths)
+class Forming(NamedTuple):
+    """Where the theory puts the forming of a giant at each N, on the way to a threshold of 1."""
+
+    depth: Array  # the u = −ln(1 − p) at which the clusters reach the size N
+    # du/d ln N there, which tends to σ. While it still changes with N, so does the distribution's
+    # shape, however narrow the transition is. That makes it a correction to every fit over N.
+    local_sigma: Array
+
+
+def forming(study: Study, n: Array) -> Forming:
+    """Find where s_ξ reaches each N, or M_3/M_2 if the theory has no s_ξ. NaN if it has neither."""
+    depths = np.linspace(0, np.log(n.max()) + 1, 200)
+    log_sizes = np.full(depths.size, np.nan)
+    if study.stated.threshold == 1:
+        log_sizes = study.theory.front(depths)[0]
+        if np.isnan(log_sizes).any():
+            with np.errstate(over="ignore", invalid="ignore"):  # far past N, the moments overflow
+                log_sizes = np.log(study.theory.carrying_size(2, -np.expm1(-depths)))
+    if (known := np.isfinite(log_sizes)).sum() < 2:
+        return Forming(np.full(n.size, np.nan), np.full(n.size, np.nan))
+    depths, log_sizes = depths[known], log_sizes[known]
+    curves = depths, np.gradient(depths) / np.gradient(log_sizes)
+    return Forming(*(np.interp(np.log(n), log_sizes, curve, right=np.nan) for curve in curves))

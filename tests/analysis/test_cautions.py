@@ -80,3 +80,12 @@ def test_a_fits_curve_includes_its_correction_term():
     rest = found.curve - found.fields["value"] * np.log(found.position)
     assert abs(np.corrcoef(rest, means.p_mean)[0, 1]) == pytest.approx(1)
     assert (abs(np.exp(found.curve) / found.position - means.jump) < 3 * means.jump_error).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["theta", "jump_theta", "jump_spread"])
+def test_a_narrow_transition_that_nears_its_limit_slowly_is_cautioned(name):
+    job = {"model": "power", "homogeneity": 0.5, "record": "largest,jump"}
+    fit = analysis.fit_exponent([simulate(n, 256, **job) for n in (500, 2000, 8000)], name)
+    assert score(fit) > 3
+    assert "not-asymptotic" in fit.caution.item()

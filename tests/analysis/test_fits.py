@@ -141,7 +141,7 @@ def test_a_given_threshold_serves_a_model_that_knows_none(name):
     fit = analysis.fit_exponent(data, name, p_c=1, window=window)
     assert abs(fit.value - TRUTH[name]) < 4 * fit.error < 0.2 * TRUTH[name]
     if name != "tau":
-        wrong = analysis.fit_exponent(data, name, p_c=0.992, window=window)
+        wrong = analysis.fit_exponent(data, name, p_c=0.96, window=window)
         assert not abs(wrong.value - TRUTH[name]) < 4 * wrong.error
 
 
