@@ -154,9 +154,12 @@ def slope(study: Study, request: Request) -> Problem:
     if others:
         rule = f"{problem.rule}, without N = {others}, where some replicas have not synchronised"
         problem = replace(problem, rule=rule)
-    has_law = np.isfinite(study.theory.exponents()["synchrony_slope"])
-    is_slow = has_law and study.model.values["coupling"] >= 1
-    return replace(problem, cautions=(SLOW_LIMIT,) if is_slow else ())
+    if np.isnan(study.theory.exponents()["synchrony_slope"]):
+        return problem
+    coupling, leak = study.model.values["coupling"], study.model.values["leak"]
+    # The last clusters add a term in ln ln N, which grows with the coupling.
+    neglected = min(coupling, 1) * np.log(np.log(problem.position)) / (1 - leak)
+    return replace(problem, neglected=[neglected], cautions=(SLOW_LIMIT,) if coupling >= 1 else ())
 
 
 def _note_on(times: _Times) -> str:
