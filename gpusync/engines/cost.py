@@ -18,10 +18,12 @@ from gpusync.request.settings import Settings
 _SNAPSHOT_SECONDS = 3e-7
 _SAVING_SECONDS = 1.5e-9  # for each byte
 _STORED_BYTES = {"f": 7, "i": 2, "u": 2}  # for each float, and each integer
+# Where a giant cluster appears before the end, the others are small except near that threshold.
+_BINS_BESIDE_A_GIANT = 48
 
 _DRAW_SECONDS = 7e-9  # for NumPy to draw an exponential variate on the reference core
-_START_SECONDS = 2.0  # for Python to load the libraries and a compiled kernel
-_CLOSING_SECONDS = 1e-8  # for each byte of a replica that the closing table reads
+_START_SECONDS = 3.0  # for Python to load the libraries and a compiled kernel
+_CLOSING_SECONDS = 7e-10  # for each byte of a replica that the closing table reads
 _LANES, _LONE_SLOWDOWN = 8, 2  # a replica that runs alone costs twice what it does in a full vector
 
 
@@ -43,7 +45,10 @@ def stored_bytes(settings: Settings, n: int) -> float:
     dense = (one for one in layout.values() if not {"bin", "cluster"} & {*one.dimensions})
     total = float(sum(math.prod(one.shape) * _STORED_BYTES[one.dtype[0]] for one in dense))
     if counts := layout.get("counts", layout.get(POOLED)):
-        filled = sum(min(counts.shape[-1], left, (2 * n) ** 0.5) for left in clusters)
+        most = min(counts.shape[-1], (2 * n) ** 0.5)  # different sizes cannot add up to more than N
+        if settings.model.threshold != 1:
+            most = min(most, _BINS_BESIDE_A_GIANT)
+        filled = sum(min(most, left) for left in clusters)
         total += filled * (0.6 + math.log2(counts.span) / 8) / counts.span
     return total + (8 * sum(clusters) if settings.record_voltages else 0)
 
@@ -73,7 +78,7 @@ def command_seconds(settings: Settings, replicas: dict[int, int]) -> float:
 def _slowness() -> float:
     """How many times slower than the reference core this machine's cores are, by a short trial."""
     generator, draws, times = np.random.default_rng(0), np.empty(20_000), []
-    for _ in range(20):
+    for _ in range(100):
         started = time.perf_counter()
         generator.standard_exponential(out=draws)
         times.append(time.perf_counter() - started)
