@@ -11,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from gpusync.cli import run_command
+from gpusync.engines import self_check
 from gpusync.engines.cuda import discovery, engine
 from gpusync.errors import BackendError
 
@@ -39,6 +40,7 @@ def pytest_configure(config):
     config.pluginmanager.import_plugin("support.leaks")
     config.pluginmanager.import_plugin("support.skip_summary")
     config.addinivalue_line("markers", "gpu: needs a real GPU, and is what .ci/gpu runs")
+    config.addinivalue_line("markers", "self_checked: the stand-in does not skip the self-check")
     config.addinivalue_line("markers", "stand_in: the twin of such a test, on the stand-in")
 
 
@@ -126,6 +128,8 @@ def stand_in(compilers, request, monkeypatch):
     monkeypatch.setattr(cupy, "RawModule", device.launcher.watched(cupy.RawModule))
     # A launch here starts a process. On a busy machine, timed launches would never grow.
     monkeypatch.setattr(engine, "_LAUNCH_SECONDS", math.inf)
+    if not request.node.get_closest_marker("self_checked"):  # it takes a second for each run
+        monkeypatch.setattr(self_check, "require_known_bits", lambda engine, settings: None)
     yield device
     device.reset(devices=0)
 

@@ -29,6 +29,7 @@ _JUMPS = {"jump": "⟨jump⟩/N", "p_mean": "its ⟨p⟩", "p_std": "its σ_p"}
 
 
 def closing_table(path: Path, settings: Settings) -> str:
+    """A few averages of the run in that store, beside their theory, as lines for a terminal."""
     ensemble = Ensemble(path)
     runs = [ensemble[n] for n in settings.sizes]
     if not any(run.sizes["replica"] for run in runs):
@@ -38,9 +39,11 @@ def closing_table(path: Path, settings: Settings) -> str:
     if "jump" in study.arrays:
         tables.append(list(_jumps(study)))
     note = f"Seed {settings.seed}. ± is one standard error."
+    if "theory" in tables[0][0]:
+        note += " Theory is for infinite N."
     lines = [
         "\n\n".join(map(_aligned, tables)),
-        note + " Theory is for infinite N." * ("theory" in tables[0][0]),
+        note,
         *(f"{mark}: {meaning}." for mark, meaning in theory_marks(tables[0]).items()),
         "",
         "Next, for exponents and figures:",
@@ -50,6 +53,7 @@ def closing_table(path: Path, settings: Settings) -> str:
 
 
 def _snapshots(study: Study) -> Iterator[list[str]]:
+    """A header, and a row for each of a few snapshots of each N."""
     choices = [_AROUND_THE_JUMP] if study.axis is Axis.OFFSET else _CHOICES
     present = (
         {name: choice[name] for name in choice if name in offered(study)} for choice in choices
@@ -63,6 +67,7 @@ def _snapshots(study: Study) -> Iterator[list[str]]:
 
 
 def _jumps(study: Study) -> Iterator[list[str]]:
+    """A header, and a row for the largest jump at each N."""
     found = largest_jump(study)
     yield ["N", "replicas", *_JUMPS.values()]
     for run, *cells in zip(study.runs, *(_cells(found, name) for name in _JUMPS), strict=True):

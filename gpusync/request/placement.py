@@ -13,6 +13,8 @@ _MAX_DEVICE = 1023
 
 @dataclass(frozen=True)
 class Placement:
+    """The back end, and the threads, GPUs or cluster for it. None leaves the choice to gpusync."""
+
     backend: str = "auto"
     threads: int | None = None
     devices: tuple[int, ...] | None = None
@@ -27,6 +29,7 @@ def make_placement(
     scheduler: str | None = None,
     client: Any = None,
 ) -> Placement:
+    """Check where a user asks to compute, given as text or as numbers."""
     backend = parse_choice(backend, "--backend", BACKENDS)
     if scheduler is not None and client is not None:
         raise InputError("Give either a scheduler's address or a client, not both.")

@@ -53,6 +53,7 @@ class LocalRunner:
             self._warn_if_slow(crews)
 
     def provenance(self) -> list[dict[str, Any]]:
+        """What the store shall remember of this run: an entry for each back end."""
         return [
             provenance_entry(
                 backend,
@@ -71,6 +72,7 @@ class LocalRunner:
         return Forecast(self.description, self.advice, seconds, memory)
 
     def fill(self, writer: Writer, progress: Progress) -> None:
+        """Compute every batch into the writer's store."""
         self.run(writer.save, progress)
 
     def run(self, save: Save, progress: Progress) -> None:
@@ -80,6 +82,7 @@ class LocalRunner:
             execute(self._settings, batches, crews[0].engines, save, progress)
 
     def _warn_if_slow(self, crews: list[Crew]) -> None:
+        """Warn if the model finds this job slow. Only then is a GPU probed for a better time."""
         settings, largest = self._settings, crews[0]
         counts = {crew.n: ranges.count(self._pending[crew.n]) for crew in crews}
         engines = len(largest.engines)
@@ -114,7 +117,7 @@ def execute(
     # Few engines with small batches need several on their way to the store, to use every CPU,
     # and a spare one, so that no CPU waits for an engine's thread to wake.
     cpus = machine.allowed_cpus()
-    most_ahead = math.ceil(cpus / len(engines)) + (cpus > len(engines))
+    most_ahead = math.ceil(cpus / len(engines)) + (1 if cpus > len(engines) else 0)
     savers = ThreadPoolExecutor(len(engines) * most_ahead, "gpusync-save")
 
     def tick(n: int, merges: int) -> None:

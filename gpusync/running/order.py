@@ -70,6 +70,7 @@ class Order:
         return sentences
 
     def _reclaimed_bytes(self) -> int:
+        """The disk space that --overwrite frees."""
         groups = (self.out / layout.group_name(n) for n in self.manifest.discarded)
         return sum(file.lstat().st_size for group in groups for file in group.rglob("*"))
 

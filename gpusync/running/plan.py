@@ -27,7 +27,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Crew:
-    """The engines of one back end, set to work on one N."""
+    """The engines of one back end, such as 8 CPU threads or 2 GPUs, set to work on one N."""
 
     settings: Settings
     n: int
@@ -108,6 +108,7 @@ def crew_of(engines: Sequence[Engine], settings: Settings, n: int, chunk: int) -
 
 
 def _replicas_in_time(settings: Settings, n: int) -> int:
+    """How many replicas a core computes in the time that a batch should take."""
     return max(1, int(_BATCH_SECONDS / cost.seconds(settings, n)))
 
 

@@ -151,6 +151,7 @@ def _noting_what_is_kept(location: Location, placement: Placement) -> Iterator[N
 
 
 def _flags_of(placement: Placement) -> list[object]:
+    """The flags that ask for that placement again."""
     flags = {
         "--backend": placement.backend != "auto" and placement.backend,
         "--threads": placement.threads,
@@ -161,6 +162,7 @@ def _flags_of(placement: Placement) -> list[object]:
 
 
 def _announce(order: Order, pending: Pending) -> None:
+    """Log what the run is, and what the store already has of it."""
     for text in order.describe(), *order.what_exists(pending):
         _log.info(text)
     manifest = order.manifest

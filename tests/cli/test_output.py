@@ -5,9 +5,11 @@ import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 from support.runs import COMMAND, shell
 
 import gpusync
@@ -79,6 +81,13 @@ def test_help_groups_the_flags(cli):
     assert {"--n", "--model", "--leak"} <= {*flags["What to simulate"]}
     assert {"--p", "--t", "--record", "--pool"} <= {*flags["What to record"]}
     assert {"--backend", "--part", "--scheduler"} <= {*flags["Where to run"]}
+
+
+def test_the_manual_lists_every_flag():
+    page = (Path(__file__).parents[2] / "docs/cli.md").read_text("utf-8")
+    commands = typer.main.get_command(app).commands.values()
+    flags = {flag for command in commands for one in command.params for flag in one.opts}
+    assert {flag for flag in flags if flag.startswith("--")} <= {*re.findall(r"`(--[\w-]+)", page)}
 
 
 def test_help_cuts_no_description_short(cli):

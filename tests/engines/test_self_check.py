@@ -71,7 +71,8 @@ def test_the_jobs_use_the_list_of_large_clusters_and_reach_synchrony(name):
     jobs = list(self_check.tiny_jobs(METHODS[name]))
     found = [CpuEngine().compute(job, job.sizes[0], range(3, 5), int)() for job in jobs]
     if not METHODS[name].kernels.has_voltages:  # such a method has no list
-        # A warp has 32 lanes, so this many clusters make it go through the list more than once.
-        assert found[0]["counts"][..., SMALL_SIZES:].sum(axis=-1).max() > 32
+        listed = found[0]["counts"][..., SMALL_SIZES:].sum(axis=-1).max()
+        # The threads that share a replica must have more than one entry each.
+        assert listed > max(kernel.threads(jobs[0].sizes[0]) for kernel in jobs[0].kernels.cuda)
     if METHODS[name].model.has_clock:
         assert any(np.isfinite(one["synchrony"]).any() for one in found if "synchrony" in one)

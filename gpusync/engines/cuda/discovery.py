@@ -22,6 +22,7 @@ _TEMPORARY_CACHE = "gpusync-cupy-"
 
 
 def installed_wheels() -> dict[str, str]:
+    """The version of each distribution of CuPy that is installed."""
     found = {}
     for name in _WHEELS:
         with contextlib.suppress(metadata.PackageNotFoundError):
@@ -68,6 +69,7 @@ def import_cupy_before_zarr() -> None:
 
 
 def _import_with_cache() -> Any:
+    """Import CuPy, after making sure that it has a folder for its cache."""
     if "cupy" in sys.modules or importlib.util.find_spec("cupy") is None:
         return importlib.import_module("cupy")
     _find_a_cache_folder()
@@ -117,6 +119,7 @@ def _nvrtc() -> Any:
 
 
 def require_compiler_for(device: str, architecture: int) -> None:
+    """Raise if the installed NVRTC cannot compile for a GPU as old as that one."""
     oldest, major = min(_nvrtc().getSupportedArchs()), nvrtc_version()[0]
     if architecture < oldest:
         mend = f"{_TAKE_CUDA12}: your driver runs it too."
@@ -127,6 +130,7 @@ def require_compiler_for(device: str, architecture: int) -> None:
 
 
 def nvrtc_version() -> tuple[int, int]:
+    """The major and minor version of NVRTC, or a BackendError if it is missing."""
     try:
         return _nvrtc().getVersion()
     except Exception as error:
@@ -152,7 +156,10 @@ def device_count() -> int:
 
 
 def _refuse_old_driver(cupy: Any) -> None:
-    """CUDA gives the same error for a driver that is too old as for none, whose version is 0."""
+    """Raise if there is a driver, but one too old for this CuPy.
+
+    CUDA gives the same error for that as for no driver at all, whose version it reports as 0.
+    """
     try:
         version = cupy.cuda.runtime.driverGetVersion()  # 12040 for CUDA 12.4
         needed = cupy.cuda.driver.get_build_version() // 1000

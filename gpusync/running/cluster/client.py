@@ -165,6 +165,7 @@ class ClusterRunner:
         self._warn_if_slow()
 
     def provenance(self) -> list[dict[str, Any]]:
+        """What the store shall remember of this run, with the versions of all its workers."""
         if not self._pending:
             return []
         # A worker of an earlier release reports neither its versions nor its machine.
@@ -201,6 +202,7 @@ class ClusterRunner:
                 self._client.cancel(list(self._running))
 
     def _collect(self, future: Any, writer: Writer, progress: Progress) -> None:
+        """Mark the replicas of a task that has ended as done, or raise its error."""
         task, _ = self._running.pop(future)
         try:
             written = future.result()
@@ -213,6 +215,7 @@ class ClusterRunner:
             progress.add(task.n, (stop - start) * self._settings.goal(task.n))
 
     def _do_without_lock(self, who: str) -> None:
+        """Stop asking the workers to check the client's lock, which one of them cannot see."""
         if self._request["sees_lock"]:
             self._request = self._request | {"sees_lock": False}
             warnings.warn(
@@ -302,6 +305,7 @@ def _listed(names: Iterable[str]) -> str:
 
 
 def _explained(what: str, error: BaseException) -> str:
+    """A message that begins with `what`, and gives a cluster's error with its usual mend."""
     from distributed import KilledWorker
 
     if isinstance(error, GpusyncError):

@@ -60,7 +60,7 @@ def _report(request: dict[str, Any], threads: int) -> dict[str, Any]:
 
 
 def forecast(request: dict[str, Any], dask_worker: Any = None) -> dict[str, Any]:
-    """Like `report`, for a dry run. It adds the time and the memory for this worker's share."""
+    """Tell a dry run how this worker would compute its share, in what time and memory."""
     _require_stream_version(request)
     if not os.access(request["store"], os.W_OK):
         raise _unseen(request)
@@ -126,6 +126,7 @@ def _ready_crews(request: dict[str, Any], threads: int) -> dict[int, Crew]:
 
 
 def _choose(request: dict[str, Any], threads: int) -> dict[int, Crew]:
+    """Choose this worker's back end for each N, as a local run of its share would."""
     identity = dict(request["settings"])
     sizes, replicas = identity.pop("n"), identity.pop("replicas")
     settings = stored_settings(identity, n=sizes, replicas=replicas)

@@ -82,6 +82,7 @@ def test_without_a_working_gpu(reason, monkeypatch, cli, out):
     assert "cpu: works" in doctor.stdout
 
 
+@pytest.mark.self_checked
 def test_auto_takes_a_gpu_that_works_and_makes_no_cpu_engine(cuda, cli, out, monkeypatch):
     monkeypatch.delattr(backends, "CpuEngine")
     said = cli("ensemble", "--n", 10, "--replicas", 2, "--out", out).stderr
@@ -89,6 +90,7 @@ def test_auto_takes_a_gpu_that_works_and_makes_no_cpu_engine(cuda, cli, out, mon
 
 
 @pytest.mark.slow
+@pytest.mark.self_checked
 def test_doctor_checks_every_kernel(cuda, cli):
     kernels = sum(len(settings.kernels.cuda) for settings in self_check.every_method())
     said = cli("doctor").stdout
@@ -102,20 +104,25 @@ import sys
 from support.on_stand_in import wire
 wire()
 from gpusync.cli import run_command
-assert run_command(["ensemble", "--replicas", "28"]) == 0
+assert run_command("ensemble --n 2k,8k --replicas 512".split()) == 0
+# The stand-in is small, so that took the thread kernel. On a large GPU, the main job takes this:
+assert run_command("ensemble --n 2k --replicas 4 --backend cuda --out few.zarr".split()) == 0
 assert not {"numba", "llvmlite"} & set(sys.modules)
 """
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [TESTS.parent, TESTS]))}
     command = [sys.executable, "-c", script]
     ended = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr
-    assert re.search("Back end: cuda on GPU 0 .* with a warp for each replica", ended.stderr)
-    sizes = 2000, 8000, 16_000, 32_000, 128_000
-    assert_true_to_seed(tmp_path / "ensemble.zarr", dict.fromkeys(sizes, 28))
+    assert re.findall(r"Back end: cuda on GPU 0 .* with a (\w+)", ended.stderr) == [
+        "thread",
+        "warp",
+    ]
+    assert_true_to_seed(tmp_path / "ensemble.zarr", {2000: 512, 8000: 512})
+    assert_true_to_seed(tmp_path / "few.zarr", {2000: 4})
 
 
 @pytest.fixture
-def checked(monkeypatch):
+def checked(stand_in, monkeypatch):
     """The names of the kernels that are sent to the self-check, which is not run."""
     names = []
 
@@ -131,24 +138,28 @@ def checked(monkeypatch):
 )
 def test_the_kernel_in_use_is_checked_and_named(stand_in, checked, cli, out, more, kernel, layout):
     replicas = stand_in.multiprocessors * WARP_REPLICAS + more
-    job = "--n", "5,6", "--p", 1, "--replicas", replicas, "--out", out
+    job = "--n", "2,3", "--p", 1, "--replicas", replicas, "--out", out
     assert f"with {layout} for each replica" in cli("ensemble", *job).stderr
     assert checked == [kernel]
 
 
 def test_a_batch_that_is_halved_has_its_new_kernel_checked(stand_in, checked):
+    from support.host_cuda.launching import finish_at_once
+
     stand_in.memory, stand_in.reported_memory = 600_000, 2**30
+    stand_in.launcher.run = finish_at_once
     settings = make_settings(n=50, replicas=200)
     backends.open_gpu(0).compute(settings, 50, range(200), int)()
     assert checked == ["lazy", "lazy_warp"]
 
 
 @pytest.mark.slow
+@pytest.mark.self_checked
 def test_a_gpu_that_is_one_bit_off_is_not_used(stand_in, cli, out):
     stand_in.launcher.edit = lambda source: source.replace(
         "0.6931471805599453", "0.6931471805599454"
     )
-    with pytest.raises(gpusync.BackendError, match="failed its self-check, with other t "):
+    with pytest.raises(gpusync.BackendError, match="failed its self-check, with other t, "):
         run(out, backend="cuda", device=0)
     assert not out.exists()
     with pytest.warns(RuntimeWarning, match="failed its self-check.*not used"):
@@ -184,7 +195,7 @@ def test_a_gpu_too_old_for_nvrtc_13_is_sent_to_cuda12(stand_in, cli, out, monkey
 @pytest.mark.parametrize(
     ("command", "said"),
     [
-        (("info", "run.zarr"), "replicas"),
+        (("info", "run.zarr"), "stream version"),
         (("ensemble", "--resume", "--out", "run.zarr", "--backend", "cpu"), "replicas"),
         (("theory", "--p", 0.5, "--max-size", 2), "c_s"),
         (("doctor",), "set CUPY_CACHE_DIR"),
