@@ -100,7 +100,8 @@ def tiny_jobs(settings: Settings) -> Iterator[Settings]:
         axes.append(Axis.TIME)
 
     grid = _EARLY_GRID if has_voltages else _GRIDS[axes[0]]
-    yield make_settings(n=_LARGE_N, replicas=2, **common | {axes[0].keyword: grid})
+    like_a_users: dict[str, Any] = common | {axes[0].keyword: grid}
+    yield make_settings(n=_LARGE_N, replicas=2, **like_a_users)
 
     variants = [{}, *kind.variants]
     for index in range(max(len(axes), len(variants))):

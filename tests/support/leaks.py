@@ -2,7 +2,7 @@
 
 Python warns of such a file only when the garbage collector happens to reach it, which may be during
 any later test. To collect after every test would take minutes. So the plugin looks at what the
-process has open, which Linux lists, and collects only when a test may have left something.
+process has open, which Linux lists, and collects only when a test has changed that.
 """
 
 import contextlib
@@ -55,7 +55,8 @@ def pytest_runtest_teardown(item):
     item.funcargs.clear()  # pytest would drop the fixtures' values only after this test's verdict
     # A test's own file stays suspect, since whatever still holds it may let go during a later test.
     folder = item.config.stash.get(_FOLDER, None)
-    if any(name not in _seen or (folder and name.startswith(folder)) for name in _open_now()):
+    opened = _open_now()
+    if opened != _seen or (folder and any(name.startswith(folder) for name in opened)):
         with warnings.catch_warnings(record=True, action="always", category=ResourceWarning) as got:
             gc.collect()
         _seen.clear()
