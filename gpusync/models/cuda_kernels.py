@@ -12,8 +12,8 @@ WARP = 32  # the threads that a GPU runs in step
 
 # A batch gets a warp for each replica up to so many replicas a multiprocessor. A warp runs about
 # twice the instructions of a thread for each merge, so it pays only while threads would leave the
-# card idle. By the estimates of docs/gpu-kernels.md, the two kernels are equally fast at this
-# number on the smaller cards, and later on an H100.
+# card idle. By the model behind the estimates in docs/gpu.md, the two kernels are equally fast at
+# about 80 on a T4 or an RTX 3070, and at 120 or more on an H100. `.ci/gpu` measures that number.
 WARP_REPLICAS = 64
 
 _WIDEST_BLOCK = 256

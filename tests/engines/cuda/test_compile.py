@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from support.host_cuda import toolchain
 
 from gpusync import models
-from gpusync.engines.cuda import arguments, geometry, sources
+from gpusync.engines.cuda import arguments, discovery, geometry, sources
 
 NAMES = [kernel.name for method in models.METHODS.values() for kernel in method.cuda]
 pytestmark = pytest.mark.usefixtures("compilers")
@@ -45,6 +45,16 @@ def test_no_spills_and_no_fused_arithmetic(name, architecture):
     assert not may_fuse(compiled.ptx)
     assert ".approx" not in compiled.ptx
     assert set(re.findall(r"\b(?:div|rcp)\.(\w+)[.\w]*\.f\d\d", compiled.ptx)) <= {"rn"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("architecture", [60, 70])
+def test_the_warp_kernel_compiles_for_a_p100_and_a_v100(architecture):
+    if discovery.nvrtc_version() >= (13, 0):
+        pytest.skip("NVRTC 13 no longer compiles for these cards.")
+    compiled = toolchain.for_device(sources.source_of("lazy_warp"), sources.OPTIONS, architecture)
+    assert compiled.number("bytes spill") == 0
+    assert not may_fuse(compiled.ptx)
 
 
 def loop_of_steps(ptx):

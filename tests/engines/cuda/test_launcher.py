@@ -17,6 +17,12 @@ from gpusync.request.settings import make_settings
 from gpusync.running.plan import Crew
 
 
+@pytest.fixture(autouse=True)
+def no_self_check(monkeypatch):
+    """Leaves only the launches of the test's own job. test_selection.py tests the self-check."""
+    monkeypatch.setattr(self_check, "require_known_bits", lambda *arguments: None)
+
+
 @pytest.mark.parametrize("chunk", [8, 2048])
 def test_batches_fill_the_device_whatever_the_chunk_size(stand_in, out, chunk, monkeypatch):
     monkeypatch.setattr("gpusync.store.layout.MAX_CHUNK", chunk)
@@ -160,10 +166,9 @@ def test_each_device_gets_code_for_its_own_architecture(stand_in, device):
     assert_same_bits(simulate(30, 5, backend="auto", device=device), simulate(30, 5))
 
 
-def test_a_tight_device_never_runs_out_and_keeps_nothing(stand_in, monkeypatch):
+def test_a_tight_device_never_runs_out_and_keeps_nothing(stand_in):
     import cupy
 
-    monkeypatch.setattr(self_check, "require_known_bits", lambda *arguments: None)
     stand_in.memory, stand_in.multiprocessors, stand_in.threads_each = 2 * 10**9, 108, 2048
     stand_in.launcher.run = finish_at_once
     simulate(10**6, 20_000, backend="cuda", p="0.5,1")

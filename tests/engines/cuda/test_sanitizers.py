@@ -6,12 +6,19 @@ from functools import partial
 
 import pytest
 from support.engines import assert_cuda_equals_cpu
-from support.runs import BY_P, KERNELS, ONE_A_THREAD, job_of
+from support.runs import BY_P, KERNELS, job_of
 
+from gpusync import models
 from gpusync.engines.cuda import engine, geometry, sources
 from gpusync.errors import BackendError
 
 pytestmark = pytest.mark.slow
+THREAD_KERNELS = [
+    (method_name or model, cuda.name)
+    for (model, method_name), method in models.METHODS.items()
+    for cuda in method.cuda
+    if cuda.threads(1000) == 1
+]
 BARRIER = r"__sync(?:threads|warp)\(\);"
 BLOCK_JOB = {"method": "voltage", "coupling": 8, "record_voltages": True, "p": "0,0.5,1"}
 # Each with its N. In the first, a launch ends with no barrier but the one before it saves.
@@ -26,10 +33,10 @@ def memory_path(request, monkeypatch):
     return request.param
 
 
-@pytest.mark.parametrize("kernel", ONE_A_THREAD)
-def test_thread_kernels_stay_in_bounds(stand_in, kernel):
+@pytest.mark.parametrize(("kernel", "file"), THREAD_KERNELS)
+def test_thread_kernels_stay_in_bounds(stand_in, kernel, file):
     stand_in.launcher.sanitizer = "address,undefined"
-    check = partial(assert_cuda_equals_cpu, replicas=35, kernel=kernel.replace("-", "_"))
+    check = partial(assert_cuda_equals_cpu, replicas=35, kernel=file)
     for n in 2, 17, 34, 5000:
         check(n, **job_of(kernel, "0,0.5,0.9,1"))
     check(40, first=3, pool=8, record="counts", **job_of(kernel, "0,0.5,1"))
@@ -39,7 +46,7 @@ def test_thread_kernels_stay_in_bounds(stand_in, kernel):
 
 def test_threads_add_into_a_block_without_a_race(stand_in):
     stand_in.launcher.sanitizer = "thread"
-    assert_cuda_equals_cpu(40, 35, p="0,0.5,1", pool=32)
+    assert_cuda_equals_cpu(40, 35, kernel="lazy", p="0,0.5,1", pool=32)
 
 
 @pytest.mark.parametrize("sanitizer", ["address,undefined", "thread"])
