@@ -16,7 +16,12 @@ WHAT, RECORD, WHERE = "What to simulate", "What to record", "Where to run"
 Store = Annotated[str, Argument(metavar="STORE", help="A store from gpusync ensemble.")]
 Stores = Annotated[list[str], Argument(metavar="STORE...", help="Stores from gpusync ensemble.")]
 Backend = Annotated[
-    str, Option(metavar="auto|cpu|cuda", help="auto takes the faster.", rich_help_panel=WHERE)
+    str,
+    Option(
+        metavar="auto|cpu|cuda",
+        help="auto takes a GPU that works, unless the CPU is clearly faster.",
+        rich_help_panel=WHERE,
+    ),
 ]
 Threads = Annotated[
     str | None,
