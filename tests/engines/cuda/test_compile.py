@@ -40,7 +40,7 @@ def test_no_spills_and_no_fused_arithmetic(name, architecture):
     else:
         assert "0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads" in compiled.log
         assert compiled.number("bytes spill") == 0
-    assert 0 < compiled.number("registers") <= 128
+    assert 0 < compiled.number("registers") <= 168  # so that 3 blocks of 128 fit a multiprocessor
     assert "warning" not in compiled.log
     assert not may_fuse(compiled.ptx)
     assert ".approx" not in compiled.ptx
