@@ -12,6 +12,8 @@ from gpusync.theory.solution import discontinuous
 
 
 class Theory(WithMoments[Additive]):
+    """The closed forms for the kernel K = i, at infinite and at finite N."""
+
     def density(self, s: np.ndarray, p: Array) -> Array:
         return (1 - p) * borel(s, p)
 
@@ -38,7 +40,7 @@ class Theory(WithMoments[Additive]):
 
 
 def borel(s: np.ndarray, ratio: Array) -> Array:
-    """The size of a branching process with that mean number of children."""
+    """The chance that a branching process with a mean of `ratio` children has s members."""
     from scipy.special import gammaln, xlogy
 
     return np.exp(xlogy(s - 1, s * ratio) - s * ratio - gammaln(s + 1))

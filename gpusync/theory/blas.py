@@ -1,4 +1,4 @@
-"""Keeps matrix products on one thread."""
+"""A limit on the threads that NumPy's matrix products use."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Our products are small and many. On a busy machine, threads make them many times slower."""
+    """Keep matrix products on one thread.
+
+    The solvers make many small products, which threads slow down many times on a busy machine.
+    """
     from threadpoolctl import threadpool_limits  # type: ignore[import-untyped, unused-ignore]
 
     with threadpool_limits(1, user_api="blas"):

@@ -15,11 +15,14 @@ Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # by which a computed p may lie outside [0, 1]
 
 
 def usual_errstate(function: Function) -> Function:
-    """NumPy's defaults, whatever the caller has set: tails that underflow to 0 are meant to."""
+    """Run a function with NumPy's default error state, whatever the caller has set.
+
+    The tails of many formulas underflow to 0, which must not raise an error.
+    """
     return np.errstate(divide="warn", over="warn", invalid="warn", under="ignore")(function)
 
 
@@ -46,6 +49,7 @@ def takes_parameters(function: Function) -> Function:
 
 
 def fractions(p: ArrayLike) -> Array:
+    """A user's p as an array in [0, 1], or an error."""
     values = _numbers(p, "p")
     outside = ~((values >= -_ROUNDING) & (values <= 1 + _ROUNDING))
     if outside.any():
@@ -54,6 +58,7 @@ def fractions(p: ArrayLike) -> Array:
 
 
 def sizes(s: ArrayLike) -> Array:
+    """A user's cluster sizes, which need not be whole, as an array, or an error."""
     values = _numbers(s, "s")
     outside = ~((values >= 1) & (values < np.inf))
     if outside.any():
@@ -64,6 +69,7 @@ def sizes(s: ArrayLike) -> Array:
 
 
 def whole_numbers(numbers: ArrayLike, name: str, least: int) -> NDArray[np.int64]:
+    """A user's argument `name` as an array of integers, or an error. 1e3 counts as whole."""
     values = _numbers(numbers, name)
     with np.errstate(invalid="ignore"):
         is_whole = np.abs(values - np.rint(values)) <= np.minimum(np.abs(values) * 1e-13, 1e-3)
@@ -77,6 +83,7 @@ def whole_numbers(numbers: ArrayLike, name: str, least: int) -> NDArray[np.int64
 
 
 def whole_number(number: int, name: str, least: int) -> int:
+    """A user's argument `name` as one integer, or an error."""
     value = whole_numbers(number, name, least)
     if value.ndim:
         raise InputError(f"{name} must be one number. Make one call for each value.")
@@ -84,6 +91,7 @@ def whole_number(number: int, name: str, least: int) -> int:
 
 
 def check_shapes(**arrays: np.ndarray) -> None:
+    """Refuse arguments that do not broadcast, by their names."""
     shapes = [array.shape for array in arrays.values()]
     try:
         np.broadcast_shapes(*shapes)

@@ -12,6 +12,8 @@ from gpusync.theory.solution import discontinuous
 
 
 class Theory(WithMoments[Constant]):
+    """The closed forms for the kernel K = 1, at infinite and at finite N."""
+
     def density(self, s: np.ndarray, p: Array) -> Array:
         return (1 - p) ** 2 * p ** (s - 1.0)
 

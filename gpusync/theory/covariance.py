@@ -23,6 +23,7 @@ LARGEST_SIZE = 256
 
 _NOISE_FLOOR = 1e-12  # a variance below this times c is lost in the integrator's tolerance
 _LOG_LARGEST_MOMENT = 400.0  # D grows with M_2, so beyond M_2 = e^400 it may overflow
+_LEAST_MEAN = 1e-290  # below this, the mean number κc that a single absorbs may underflow
 
 
 @one_thread()
@@ -73,7 +74,7 @@ def _matrices(
     """
     from scipy.integrate import DOP853
 
-    grid = np.unique(p[(p > 0) & (p < 1)])
+    grid = np.unique(p[(p > 0) & (model.coupling * (1 - p) > _LEAST_MEAN)])
     if model.window == "size":
         grid = grid[-np.log1p(-grid) < _LOG_LARGEST_MOMENT / (2 + model.coupling)]
     if not grid.size:
@@ -85,8 +86,9 @@ def _matrices(
         _log.debug("Solving for the covariance", extra={"done": u / times[-1]})
         state = flat.reshape(start.shape)
         change, jacobian, noise = _one_firing(state[0], math.exp(-u), model)
-        carried = jacobian @ state[1:]
-        return np.vstack([state[0] + change, state[1:] + carried + carried.T + noise]).ravel()
+        matrix = _symmetric(state[1:])
+        carried = jacobian @ matrix
+        return np.vstack([state[0] + change, matrix + carried + carried.T + noise]).ravel()
 
     rtol, atol = (1e-6, 1e-17) if is_rough else (1e-9, 1e-20)
     solver = DOP853(rate, 0.0, start.ravel(), times[-1], rtol=rtol, atol=atol)
@@ -95,7 +97,12 @@ def _matrices(
             while solver.t < u:
                 solver.step()
             within_step = solver.dense_output()
-        yield at, within_step(u).reshape(start.shape)[1:] * (1 - at)
+        yield at, _symmetric(within_step(u).reshape(start.shape)[1:]) * (1 - at)
+
+
+def _symmetric(matrix: Array) -> Array:
+    """The symmetric part of a matrix. Rounding leaves another part, which would grow as 1/c."""
+    return (matrix + matrix.T) / 2
 
 
 def _one_firing(shares: Array, c: float, model: Scrambler) -> tuple[Array, Array, Array]:

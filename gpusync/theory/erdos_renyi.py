@@ -13,6 +13,8 @@ from gpusync.theory.moment_equations import WithMoments
 
 
 class Theory(WithMoments[ErdosRenyi]):
+    """The closed forms for the kernel K = ij, on both sides of its threshold."""
+
     def density(self, s: np.ndarray, p: Array) -> Array:
         return (p < 1) * borel(s, _mean_degree(np.where(p < 1, p, 0.0))) / s
 
@@ -36,7 +38,7 @@ class Theory(WithMoments[ErdosRenyi]):
 
 
 def _finite_mass(p: Array) -> Array:
-    """1 − m, where the clusters number c = x + x² ln x / (2 (1 − x)), x = 1 − m."""
+    """The share x = 1 − m outside the giant, which solves c = x + x² ln x / (2 (1 − x))."""
     from scipy.optimize import brentq
 
     def one(c: float) -> float:
@@ -52,6 +54,6 @@ def _finite_mass(p: Array) -> Array:
 
 
 def _mean_degree(p: Array) -> Array:
-    """Of the random graph in which pN edges have joined different clusters, for p < 1."""
+    """The random graph's mean degree once pN edges have joined different clusters, for p < 1."""
     x = _finite_mass(p)
     return np.where(x < 1, -np.log(x) / np.where(x < 1, 1 - x, 1.0), 2 * p)

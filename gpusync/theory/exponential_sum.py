@@ -11,7 +11,10 @@ Rational = Fraction | int
 
 
 class ExponentialSum:
-    """``terms`` maps (b, m) to a. All three are exact, since the terms cancel heavily."""
+    """A sum of terms a·u^m·e^(bu), where `terms` maps each (b, m) to its a.
+
+    All three numbers are exact, since the terms cancel heavily.
+    """
 
     def __init__(self, terms: Iterable[tuple[tuple[Rational, int], Rational]] = ()) -> None:
         self.terms: dict[tuple[Rational, int], Rational] = defaultdict(int)
@@ -20,10 +23,12 @@ class ExponentialSum:
 
     @classmethod
     def term(cls, amplitude: Rational, rate: Rational = 0) -> "ExponentialSum":
+        """The single term amplitude·e^(rate·u)."""
         return cls([((rate, 0), amplitude)])
 
     @classmethod
     def total(cls, sums: Iterable["ExponentialSum"]) -> "ExponentialSum":
+        """The sum of several such sums."""
         return cls(item for one in sums for item in one.terms.items())
 
     def __mul__(self, other: "ExponentialSum | Rational") -> "ExponentialSum":
@@ -68,7 +73,7 @@ class ExponentialSum:
 
 
 def _growth(left: Decimal, u: Decimal, rate: Decimal) -> Decimal:
-    """e^(rate·u), where e^(−u) is `left`. A whole power is far quicker."""
+    """The factor e^(rate·u). For a whole rate it is a power of `left` = e^−u, which is quicker."""
     return left**-rate if rate == rate.to_integral_value() and abs(rate) < 1e6 else (rate * u).exp()
 
 

@@ -20,11 +20,11 @@ from gpusync.theory.checks import Array
 _log = logging.getLogger(__name__)
 
 COUPLINGS = (1e-6, 1e3)  # rounding grows as 1/κ, and the stiffness as κ
-STEP = 0.1
+STEP = 0.1  # of the grid in x
 
-_LEFT_MARGIN, _RIGHT_MARGIN = 8.0, 22.0
+_LEFT_MARGIN, _RIGHT_MARGIN = 8.0, 22.0  # how far the grid reaches beyond the x that are needed
 _SETTLED = 25.0  # this long after the front has passed, W only fades as e^−u, to within e^−25
-_NODES = np.arange(-2, 4)
+_NODES = np.arange(-2, 4)  # the grid points that an interpolation uses, from the one on its left
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(_NODES.astype(float), increasing=True))
 
 
@@ -34,7 +34,7 @@ def _is_critical_or_weaker(coupling: float) -> bool:
 
 
 def limiting_speed(coupling: float) -> float:
-    """1/σ: that of the start where a slower mode would be steeper, and else the least of all."""
+    """The front's final speed, 1/σ. It is v(1) up to the critical coupling, then the least v."""
     if _is_critical_or_weaker(coupling):
         return 2 + coupling
     from scipy.special import lambertw
@@ -45,7 +45,7 @@ def limiting_speed(coupling: float) -> float:
 
 
 def tail_exponent(coupling: float) -> float:
-    """2 + b₂, where b₂ > 1 is the other mode as fast as the start. NaN if there is none."""
+    """The tail's power 2 + b₂, where the mode b₂ > 1 is as fast as the start, or else NaN."""
     if not _is_critical_or_weaker(coupling):
         return math.nan
     from scipy.special import lambertw
@@ -59,7 +59,7 @@ def tail_exponent(coupling: float) -> float:
 
 
 def position(coupling: float, u: Array) -> tuple[Array, Array]:
-    """ln s_ξ, where W = 1/2, and its derivative in u. They are inf and 1/σ at u = inf."""
+    """The front's position ln s_ξ, where W = 1/2, and its speed. The speed at u = inf is 1/σ."""
     finite = np.isfinite(u)
     log_size, speed = np.full(u.shape, np.inf), np.full(u.shape, limiting_speed(coupling), float)
     if finite.any():
@@ -77,7 +77,7 @@ def position(coupling: float, u: Array) -> tuple[Array, Array]:
 
 
 def slope_behind(coupling: float, s: Array, p: Array) -> Array:
-    """d ln W/dx at λ = 1/s. At p = 1 it is the limit."""
+    """The slope d ln W/dx at λ = 1/s, which is the effective τ − 2. p = 1 gives its limit."""
     from scipy.special import expit
 
     s, p = np.broadcast_arrays(s, p)
@@ -93,7 +93,7 @@ def slope_behind(coupling: float, s: Array, p: Array) -> Array:
 
 
 def profiles(coupling: float, times: Array, deepest: float) -> tuple[Array, Array]:
-    """x down to −`deepest`, and a row of y for each of the ascending times."""
+    """Solve the equation. Returns the grid x, down to −`deepest`, and y at each ascending u."""
     from scipy.integrate import solve_ivp
 
     right = _RIGHT_MARGIN + math.log1p(coupling)
@@ -105,7 +105,7 @@ def profiles(coupling: float, times: Array, deepest: float) -> tuple[Array, Arra
 
     def rate(u: float, y: Array) -> Array:
         _log.debug("Following the front", extra={"done": u / times[-1]})
-        # Straight lines continue it, as far as any stencil reaches.
+        # Straight lines continue y on both sides, as far as any stencil reaches.
         padded = np.concatenate(
             [y[0] - (y[1] - y[0]) * np.array([2, 1]), y, y[-1] + (y[-1] - y[-2]) * np.arange(1, 5)]
         )
@@ -122,12 +122,13 @@ def profiles(coupling: float, times: Array, deepest: float) -> tuple[Array, Arra
 
 
 def _rate(coupling: float, rise: Array, below: Array | float) -> Array:
+    """The rate ∂y/∂u of the module's docstring, where `rise` is d and `below` is W."""
     fall = np.expm1(-rise)
     return (1 - fall / coupling) / (1 + below * fall)
 
 
 def _start(x: Array) -> Array:
-    """All singles: W = (1 − e^(−λ))/λ. For small λ, E comes from its series."""
+    """The first y, when all are single and W = (1 − e^(−λ))/λ. For small λ, E is a series."""
     small, large = np.exp(np.minimum(x, -4)), np.exp(np.maximum(x, -4))
     series = 1 / 2 - small * (1 / 6 - small * (1 / 24 - small * (1 / 120 - small / 720)))
     below = -np.expm1(-large) / large
@@ -136,7 +137,7 @@ def _start(x: Array) -> Array:
 
 
 def _interpolated(y: Array, rows: np.ndarray, place: Array) -> tuple[Array, Array]:
-    """The value and the slope a step, at a fractional index in each of those rows."""
+    """The value of y, and its slope for one grid step, at a fractional index in each row."""
     whole, part = np.divmod(place, 1)
     polynomial = _TO_POLYNOMIAL @ y[rows, whole.astype(int) + _NODES[:, None]]
     derivative = polynomial[1:] * np.arange(1, _NODES.size)[:, None]
@@ -144,6 +145,7 @@ def _interpolated(y: Array, rows: np.ndarray, place: Array) -> tuple[Array, Arra
 
 
 def _horner(polynomial: Array, at: Array) -> Array:
+    """The value of a polynomial whose coefficients run along the first axis, lowest first."""
     value = polynomial[-1].copy()
     for coefficient in polynomial[-2::-1]:
         value *= at

@@ -110,7 +110,8 @@ def cluster_density(
     Parameters
     ----------
     s : array_like
-        Cluster sizes, as whole numbers. For the scrambler they may be up to 100,000.
+        Cluster sizes, as whole numbers. Where a rate equation must be solved, as for the
+        scrambler and the power kernel, they may be up to 100,000.
     p : array_like
         Merges / N, from 0 to 1. It broadcasts with `s`.
     model, coupling, window, leak, **parameters
@@ -119,8 +120,8 @@ def cluster_density(
     Returns
     -------
     numpy.ndarray
-        (Clusters of size s) / N. It is NaN where no theory is known, and for the scrambler where
-        the value lies under the noise floor of the rate equation's solver.
+        (Clusters of size s) / N. It is NaN where no theory is known, and where the value lies
+        under the noise floor of a rate equation's solver.
     """
     known = solution.named(model, **parameters)
     s, p = whole_numbers(s, "s", 1), fractions(p)
@@ -151,7 +152,7 @@ def density_covariance(
     numpy.ndarray
         The covariance times N, to six digits. It is known for the scrambler, and is NaN for other
         models. It is also NaN for a size so rare that its N Var(c_s) is under 10⁻¹² (1 − p), and
-        where M_2 exceeds e^400.
+        where the floats would overflow, as when M_2 exceeds e^400.
     """
     known = solution.named(model, **parameters)
     r, s, p = whole_numbers(r, "r", 1), whole_numbers(s, "s", 1), fractions(p)
@@ -190,7 +191,8 @@ def additive_counts(s: ArrayLike, merges: ArrayLike, n: int) -> Array:
 def giant_fraction(p: ArrayLike, *, model: str = "scrambler", **parameters: Any) -> Array:
     """The share m of the oscillators that are in the largest cluster, at infinite N.
 
-    It jumps from 0 to 1 at p = 1, but for Erdős–Rényi it rises continuously from p = 1/2.
+    It jumps from 0 to 1 at p = 1, but for Erdős–Rényi it rises continuously from p = 1/2. For the
+    power kernel with a homogeneity between 1 and 2 it is known only below the threshold.
 
     Parameters
     ----------
@@ -211,7 +213,10 @@ def giant_fraction(p: ArrayLike, *, model: str = "scrambler", **parameters: Any)
 @takes_parameters
 @usual_errstate
 def moment(k: int, p: ArrayLike, *, model: str = "scrambler", **parameters: Any) -> Array:
-    """The moment M_k = Σ s^k c_s of the cluster sizes at infinite N, to the last digit.
+    """The moment M_k = Σ s^k c_s of the cluster sizes at infinite N.
+
+    It is exact to the last digit, except for the power kernel, which is solved numerically for
+    k up to 9.
 
     Parameters
     ----------

@@ -18,15 +18,18 @@ _LOG_LARGEST_FLOAT = math.log(np.finfo(np.float64).max)
 
 
 class WithMoments(Solution[Solved], ABC):
-    """In u = −ln(1 − p/p_c), each dM_k/du is linear in M_k and driven by the lower moments."""
+    """A theory whose moments obey dM_k/du = growth·M_k + source, with u = −ln(1 − p/p_c).
+
+    The source holds only lower moments, so each order can be solved exactly from those before it.
+    """
 
     @abstractmethod
     def moment_growth(self, k: int) -> Rational:
-        """The factor on M_k itself."""
+        """The factor on M_k in dM_k/du."""
 
     @abstractmethod
     def moment_source(self, k: int, lower: dict[int, ExponentialSum]) -> ExponentialSum:
-        """The part that holds only the lower moments."""
+        """The part of dM_k/du that holds only the moments in `lower`, which are by their order."""
 
     def moment(self, k: int, p: Array) -> Array:
         if k < 2:
@@ -53,6 +56,7 @@ class WithMoments(Solution[Solved], ABC):
 
 @lru_cache(maxsize=1024)
 def exact_moment(k: int, known: WithMoments[Any]) -> ExponentialSum:
+    """M_k as an exact function of u."""
     if k == 1:
         return ExponentialSum.term(1)
     lower = {order: exact_moment(order, known) for order in range(1, k)}

@@ -25,7 +25,7 @@ LARGEST_SIZE = 100_000
 
 _ALIASING = 1e-14  # radius^points: the weight with which larger sizes fold onto ours
 _NEGLIGIBLE = 40.0  # terms below e^−40 are left out of a sum
-_POINTS = 256  # at a time, so that their powers stay in the processor's cache
+_POINTS = 256  # points are summed at a time, so that their powers stay in the processor's cache
 _NOISE_FLOOR = 1e-9  # as a fraction of the norm of the weighted coefficients
 
 
@@ -77,7 +77,10 @@ def solve(largest: int, p: Array, model: Scrambler, is_rough: bool = False) -> A
 
 
 class _Circle:
-    """The state is weights·c_s/c, where weights = s²·radius^s."""
+    """The points of the circle on which the equation is evaluated.
+
+    The integrator's state is weights·c_s/c, where weights = s²·radius^s.
+    """
 
     def __init__(self, largest: int, model: Scrambler) -> None:
         from scipy.fft import next_fast_len
@@ -90,6 +93,7 @@ class _Circle:
         self.z = log_radius - 2j * np.pi * np.arange(self.points // 2 + 1) / self.points
 
     def rate(self, u: float, state: Array) -> Array:
+        """The change of the state with u, from the equation differentiated twice in z."""
         coupling = self.model.coupling
         reach = min(coupling * math.exp(-u), 1e100)  # beyond this, e^shift is 0 all the same
         series = np.zeros((3, self.points))
@@ -132,7 +136,7 @@ def _power_sums(coefficients: Array, x: Complex) -> Complex:
 
 
 def _powers(base: Complex, count: int) -> Complex:
-    """From the 0th on, by doubling."""
+    """The first `count` powers of each base, from the 0th on. Each pass doubles the rows."""
     powers = np.empty((count, base.size), dtype=np.complex128)
     powers[0], factor, done = 1, base.copy(), 1
     while done < count:

@@ -16,6 +16,8 @@ from gpusync.theory.solution import depth, discontinuous
 
 
 class Theory(WithMoments[Scrambler]):
+    """The scrambler's theory for any coupling and leak, and for both windows."""
+
     solves_every_p_at_once = True
 
     def density(self, s: np.ndarray, p: Array) -> Array:
@@ -101,6 +103,7 @@ class Theory(WithMoments[Scrambler]):
 
     @property
     def _has_front(self) -> bool:
+        """Whether the rate equation is a travelling front that its solver can follow."""
         low, high = front.COUPLINGS
         return self.model.window == "size" and low <= self.model.coupling <= high
 

@@ -126,6 +126,13 @@ def test_the_number_of_clusters_and_their_mass_do_not_vary(model):
     np.testing.assert_allclose(found @ np.arange(1, 49), 0, atol=1e-9)
 
 
+@pytest.mark.parametrize("model", [{}, {"coupling": 100, "window": "fixed"}])
+@pytest.mark.slow
+def test_it_keeps_six_digits_very_near_the_threshold(model):
+    small, large = (matrix(size, 1 - 1e-12, **model)[0] for size in (2, 5))
+    np.testing.assert_allclose(small, large[:2, :2], rtol=1e-6, equal_nan=False)
+
+
 def test_a_bin_has_the_variance_of_its_mean_density():
     known, p = solution.named("scrambler"), np.array([0.5, np.nan, 0, 0.5])
     found = known.bin_variance(
@@ -140,6 +147,7 @@ def test_the_ends_of_the_range_and_what_is_unknown():
     assert theory.density_covariance(1, 2, [0, 1]).tolist() == [0, 0]
     assert np.isnan(theory.density_covariance(1, 30, 0.001, window="fixed"))
     assert np.isnan(theory.density_covariance(1, 1, 0.5, coupling=1e300))
+    assert np.isnan(theory.density_covariance(1, 1, 0.5, coupling=1e-308, window="fixed"))
     assert np.isnan(theory.density_covariance(1, 1, 0.5, model="additive"))
     with pytest.raises(InputError, match="up to size 256, not 257"):
         theory.density_covariance(257, 1, 0.5)
