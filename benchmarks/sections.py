@@ -10,7 +10,7 @@ import tempfile
 from functools import partial
 
 import gpusync
-from benchmarks import baselines, dry_run, gpu, host, peers, precision, release, waiting
+from benchmarks import baselines, dry_run, gpu, host, merging, peers, precision, release, waiting
 from benchmarks.measure import (
     Ratio,
     Rows,
@@ -118,6 +118,9 @@ def history() -> Rows:
             ensemble = merge_timer(n, replicas, model=model)
             found = ratio(lambda one=one, n=n: seconds_of(one) / n, ensemble)
             yield f"{model}, N = {n:,}", f"{found}, {found.seconds * 1e9:.0f} ns", "≤ 10"
+    tiny = partial(gpusync.history, 2, seed=1)
+    fixed = statistics.median(seconds_of(tiny) for _ in range(41))
+    yield "the cost of a call, whatever N", f"{fixed * 1e3:.1f} ms", ""
 
 
 def peskin() -> Rows:
@@ -207,6 +210,6 @@ SECTIONS = {
         *(merge, release.release, sizes, precision.precision, precision.bias, jumps, history),
         *(models, power, peers.peers, peskin),
         *(threads, memory, startup, cluster, gpu.gpu, gpu.first_run, dry_run.estimates),
-        *(host.ceiling, host.merging, waiting.results, waiting.front),
+        *(host.ceiling, host.merging, merging.parts, waiting.results, waiting.front),
     )
 }

@@ -96,7 +96,8 @@ def simulate(
     pool : int, optional
         Sum the counts over blocks of so many replicas, a power of two.
     backend : str
-        "cpu", "cuda", or "auto" for the faster one. All give the same bits.
+        "cpu", "cuda" or "auto", which takes a GPU that works unless the CPU is clearly faster.
+        All give the same bits.
     threads : int, optional
         CPU threads. The default is every CPU that this process may use.
     device : int or sequence of int, optional

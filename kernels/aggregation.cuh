@@ -12,7 +12,11 @@ INLINE int rule(const Job& job, Urn& urn, int& held, int clusters, const u64* bi
 #define COUNTERS 1  // The Philox counters that a step takes. Each gives two of the rule's `bits`.
 #endif
 
-extern "C" __global__ void __launch_bounds__(128, 5) advance(const Arguments given) {
+#ifndef RESIDENT_BLOCKS
+#define RESIDENT_BLOCKS 5  // On each multiprocessor. A rule that needs more registers asks for fewer.
+#endif
+
+extern "C" __global__ void __launch_bounds__(128, RESIDENT_BLOCKS) advance(const Arguments given) {
     const Job& job = given.job;
     const Output& out = given.out;
     int budget = given.budget;

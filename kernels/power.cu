@@ -1,4 +1,5 @@
 // K_ij = i^a j^b, exactly, by rejection. gpusync/engines/cpu/power.py explains the method.
+#define RESIDENT_BLOCKS 3  // With more, this rule's registers would spill.
 #include "aggregation.cuh"
 
 constexpr int ROWS_AN_OCTAVE = 64;  // as in gpusync/models/power.py

@@ -28,7 +28,7 @@ from gpusync.engines.kernel_arguments import SMALL_SIZES, History, Job, list_cap
 class Replica(NamedTuple):
     """What the loop keeps of the replica between calls."""
 
-    scalars: np.void
+    scalars: Any  # the named numbers that `make_state` lists
     counts: np.ndarray  # [size]: the clusters of each small size, without the firer
     listed: np.ndarray  # the sizes of the larger ones, of which `length` are in use
     draws: np.ndarray  # a block of random 64-bit numbers, one for each step
@@ -36,7 +36,11 @@ class Replica(NamedTuple):
 
 
 def make_state(n: int) -> Replica:
-    """N single oscillators. There is no firer yet, and no window, so the first step finds one."""
+    """N single oscillators. There is no firer yet, and no window, so the first step finds one.
+
+    `others` counts the clusters besides the firer, `depth` is that of the last voltage drawn, and
+    `counter` is the position in the replica's stream of random numbers.
+    """
     integers = dict.fromkeys(("counter", "merges", "firings", "others", "firer", "length"), "i8")
     now = scalars(**integers, depth="f8", window="f8", t="f8")
     counts = np.zeros(SMALL_SIZES + 1, np.int64)

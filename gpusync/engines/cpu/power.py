@@ -57,8 +57,8 @@ class Group(NamedTuple):
 class Pick(NamedTuple):
     """A cluster that has been drawn, and that stays where it is for now."""
 
-    size: int
-    place: int  # its index in the urn's list, or −1
+    size: Any
+    place: Any  # its index in the urn's list, or −1
     is_held: bool
     is_last: bool  # whether no small cluster of its size comes after it
     level: float  # the pick is kept if this lies below scale · size^exponent
