@@ -12,7 +12,9 @@ import numpy as np
 import typer
 
 from benchmarks.measure import command
-from gpusync.theory import cluster_density
+from gpusync.request import defaults
+from gpusync.request.parsing import parse_grid
+from gpusync.theory import cluster_density, density_covariance
 
 app = typer.Typer(add_completion=False, help=__doc__)
 
@@ -25,7 +27,7 @@ def check(what: str, value: float, limit: float) -> bool:
 
 @app.command()
 def theory() -> None:
-    """The rate equation to s = 10,000."""
+    """The rate equation to s = 10,000, and the covariance of the histogram to s = 32."""
     rows = json.loads((Path(__file__).parents[1] / "tests/data/rate_equation.json").read_text())
     p = [[row["p"]] for row in rows["rows"]]
     start = time.perf_counter()
@@ -40,7 +42,11 @@ def theory() -> None:
     gap = np.nanmax(abs(cluster_density(np.arange(1, 7001), p) / table[:, :7000] - 1))
     for (value,), density in zip(p, table, strict=True):
         print(f"p = {value}: {np.isfinite(density).sum()} sizes above the noise floor")
+    sizes, grid = np.arange(1, 33), np.array(parse_grid(defaults.GRID))
+    start = time.perf_counter()
+    density_covariance(sizes[:, None], sizes, grid[:, None, None])
     passed = [
+        check("covariance to size 32, seconds", time.perf_counter() - start, 1.5),
         check("seconds", seconds, 60),
         check("relative error against the reference", error, 1e-6),
         check("relative gap between two circles", gap, 1e-6),

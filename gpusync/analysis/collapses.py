@@ -71,7 +71,8 @@ def sigma(study: Study, request: Request) -> Problem:
     # Finite N depletes the sizes beyond the one that carries the second moment.
     neglected = [USUAL_FACTOR * rarity[row], USUAL_FACTOR * s / run.n]
     if not is_solved(study, "sigma", exact):
-        neglected += [d ** (len(drifts) + 1), s ** -(len(small) + 1)]
+        # In general a correction at small sizes is no whole power of s, and may fall slowly.
+        neglected += [d ** (len(drifts) + 1), s ** -(len(small) + 1), USUAL_FACTOR / np.sqrt(s)]
     return Problem(
         runs=[run],
         logs=run.sample("counts")

@@ -1,5 +1,6 @@
 """An observable against p at each N, whether `summarize` knows it or the user computes it."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
@@ -10,6 +11,7 @@ import xarray as xr
 
 from gpusync.analysis import cautions
 from gpusync.analysis.fitting import Mask
+from gpusync.analysis.regimes import forming
 from gpusync.analysis.replica_groups import Grouped, grouped_by_size, study_of
 from gpusync.analysis.resampling import resampled
 from gpusync.analysis.runs import Run
@@ -33,6 +35,9 @@ class Curve(NamedTuple):
     sparse: Mask  # where a few replicas carry the variance
     cautions: tuple[str, ...]  # those that hold at every snapshot
     count: int  # the independent samples: replicas, or blocks of them
+    # Before a threshold of 1: the logarithm of the factor by which the theory's transition at this
+    # N is narrower than its limit N^−θ, up to a constant. It is NaN where that is not known.
+    lag: float = math.nan
 
     @property
     def value(self) -> Array:
@@ -49,6 +54,15 @@ def measure(data: Data, observable: Observable) -> list[Curve]:
     study = as_study(data) if isinstance(observable, str) else study_of(data)
     if study and study.axis is not Axis.P:
         raise InputError(f"A collapse needs snapshots by p, and these are by {study.axis}.")
+    curves = _curves(data, study, observable)
+    if not study:
+        return curves
+    n = np.array([curve.n for curve in curves], np.float64)
+    lags = forming(study, n).depth - study.theory.exponents()["theta"] * np.log(n)
+    return [curve._replace(lag=lag) for curve, lag in zip(curves, lags, strict=True)]
+
+
+def _curves(data: Data, study: Study | None, observable: Observable) -> list[Curve]:
     if callable(observable):
         sizes = grouped_by_size(data, study)
         if not all(isinstance(n, Real) and float(n) > 0 for n in sizes):
@@ -65,6 +79,7 @@ def measure(data: Data, observable: Observable) -> list[Curve]:
 
 
 def _named(study: Study, run: Run, name: str) -> Curve:
+    """The curve of a quantity of `summarize`, with the errors that it has there."""
     found, quantity = measured(study, run, name), QUANTITIES[name]
     if np.size(found.value) > run.grid.size:
         raise InputError(
@@ -85,6 +100,7 @@ def _named(study: Study, run: Run, name: str) -> Curve:
 
 
 def _computed(n: int, one: Grouped, function: Callable[[xr.Dataset], Any]) -> Curve:
+    """The curve of the user's function, with errors from the jackknife."""
     dataset = one.dataset
     if "p" not in dataset.indexes:
         raise InputError(f"A collapse needs a coordinate p, which the Dataset of N = {n} lacks.")

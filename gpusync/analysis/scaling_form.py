@@ -174,14 +174,17 @@ class ScalingForm:
         Such a correction changes the height of a curve, stretches it, or shifts it along p. A
         narrow transition may still have slow corrections, as the product rule's has. So they are
         taken to fall no faster than the random graph's, or the additive model's at p_c = 1.
+        Where the theory knows how the width lags behind its limit, that is one more stretch.
         """
         p_c, theta, amplitude = self._parameters(self._best)
         warped = np.where(self.inside, self._rescale(self._best).x, np.nan)
         slope = self._size**-amplitude * self._polynomial.deriv()(warped) / np.cosh(warped)
         small = self._n ** -np.clip(theta, 0, 1 / 2 if p_c + self._unit > 1 else 1 / 3)
         width = self._n.min() ** -abs(theta) / self._unit  # in the rescaled p
-        changes = self._y.value, slope * np.sinh(warped), slope * width
-        return [_CORRECTION * small * change for change in changes]
+        stretch = slope * np.sinh(warped)
+        lag = np.concatenate([np.full(curve.p.size, curve.lag) for curve in self._curves])
+        changes = self._y.value, stretch, slope * width
+        return [*(_CORRECTION * small * change for change in changes), lag * stretch]
 
 
 def _usable(curve: Curve) -> Mask:
