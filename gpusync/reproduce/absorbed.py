@@ -41,7 +41,8 @@ def poisson_law(replicas: Iterable[Firings], n: int) -> Iterator[Row]:
     """One test of the whole law, which decides, and the mean and variance for a few firers."""
     parts = list(replicas)
     firer, absorbed, mean = map(np.concatenate, zip(*parts, strict=True))
-    where = f"{firer.size:,} firings before p = {_LAST_P}, in {len(parts)} histories of N = {n}"
+    histories = "one history" if len(parts) == 1 else f"{len(parts)} histories"
+    where = f"{firer.size:,} firings before p = {_LAST_P}, in {histories} of N = {n}"
     tests = [
         _chi_square(absorbed[firer == size], mean[firer == size])
         for size in range(1, _LARGEST_FIRER + 1)

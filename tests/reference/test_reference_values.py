@@ -17,7 +17,7 @@ TOLERANCES = {
 
 
 def leaves(value, path=()):
-    """Each number or text in a JSON value, with the keys that lead to it."""
+    """Each number in a JSON value, with the keys that lead to it."""
     if isinstance(value, dict | list):
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             yield from leaves(inner, (*path, key))
@@ -32,4 +32,5 @@ def test_a_program_makes_its_file_again_without_the_package(name):
     assert "gpusync" not in program.read_text(encoding="utf-8")
     made = json.loads(subprocess.check_output([sys.executable, program]))
     stored = json.loads((DATA / f"{name}.json").read_text())
+    assert made.pop("about") == stored.pop("about")
     assert dict(leaves(made)) == pytest.approx(dict(leaves(stored)), **TOLERANCES[name])
