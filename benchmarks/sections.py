@@ -27,7 +27,7 @@ from gpusync.request.settings import make_settings
 
 N = 128_000
 CPU = "ensemble", "--backend", "cpu"
-# Near a + b = 1, most picks are of listed clusters of very unlike sizes, which costs the most.
+# The exponents (a, b). In a scan of all of them, those near a = b = 0.5 cost the most.
 _POWERS = (0.25, 0.25), (0.5, 0), (0.5, 0.5), (0.6, 0.6), (0.75, 0.25), (0.75, 0.75), (1, 0.25)
 
 
