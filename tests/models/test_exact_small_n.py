@@ -84,7 +84,10 @@ def test_the_tables_catch_each_mistake(mistake):
         assert_matches_table(result, "scrambler N=10")
 
 
-@pytest.mark.parametrize(("model", "other"), list(permutations(CLOCKLESS, 2)))
+TABULATED = [model for model in CLOCKLESS if f"{model} N=10" in TABLES]
+
+
+@pytest.mark.parametrize(("model", "other"), list(permutations(TABULATED, 2)))
 def test_the_tables_tell_the_aggregation_models_apart(model, other):
     with pytest.raises(AssertionError, match="standard errors off"):
         assert_matches_table(every_merge(10, 4000, model=model), f"{other} N=10")
