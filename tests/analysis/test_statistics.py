@@ -3,16 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpusync.analysis.statistics import GroupSums, RunningMoments, join_independent
+from gpusync.analysis.statistics import GroupSums, join_independent, of_replicas
 
 STATISTICS = ("mean", "mean_error", "variance", "variance_error", "std", "std_error")
 
 
 def tallied(*blocks):
-    moments = RunningMoments()
-    for block in blocks:
-        moments.add(block)
-    return moments
+    return of_replicas(blocks)
 
 
 @given(st.lists(st.integers(0, 60), max_size=6), st.sampled_from([0.0, 1e9]))
