@@ -34,7 +34,7 @@ class Curve(NamedTuple):
     error: Array
     sparse: Mask  # where a few replicas carry the variance
     cautions: tuple[str, ...]  # those that hold at every snapshot
-    count: int  # the independent samples: replicas, or blocks of them
+    samples: int  # the number of independent ones: replicas, or blocks of them
     # Before a threshold of 1: the logarithm of the factor by which the theory's transition at this
     # N is narrower than its limit N^−θ, up to a constant. It is NaN where that is not known.
     lag: float = math.nan
@@ -109,8 +109,8 @@ def _computed(n: int, one: Grouped, function: Callable[[xr.Dataset], Any]) -> Cu
     if "merges" in value.coords and value["merges"].dims == ("p",):
         p = value["merges"].values / n
     few = cautions.FEW_BLOCKS if one.is_pooled else cautions.FEW_REPLICAS
-    raised = (few,) if one.count < cautions.LEAST_REPLICAS else ()
-    return Curve(n, grid, p, rows, rows.error, np.zeros(p.size, bool), raised, one.count)
+    raised = (few,) if one.samples < cautions.LEAST_REPLICAS else ()
+    return Curve(n, grid, p, rows, rows.error, np.zeros(p.size, bool), raised, one.samples)
 
 
 def _along_p(function: Callable[[xr.Dataset], Any], dataset: xr.Dataset) -> xr.DataArray:

@@ -1,6 +1,7 @@
 """How far a run is from infinite N, by the theory where there is one, and else by its own data."""
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from gpusync.analysis.fitting import Mask, relative
 from gpusync.analysis.runs import Run
 from gpusync.analysis.statistics import Array
 from gpusync.analysis.study import Study
+from gpusync.theory.solution import Solution
 from gpusync.theory.validity import MARGIN, carrying_share
 
 
@@ -64,16 +66,22 @@ class Forming(NamedTuple):
 
 
 def forming(study: Study, n: Array) -> Forming:
-    """Find where s_ξ reaches each N, or M_3/M_2 if the theory has no s_ξ. NaN if it has neither."""
-    depths = np.linspace(0, np.log(n.max()) + 1, 200)
-    log_sizes = np.full(depths.size, np.nan)
+    """Find where the theory's clusters reach each N. The result is NaN if it does not say."""
     if study.stated.threshold == 1:
-        log_sizes = study.theory.front(depths)[0]
-        if np.isnan(log_sizes).any():
-            with np.errstate(over="ignore", invalid="ignore"):  # far past N, the moments overflow
-                log_sizes = np.log(study.theory.carrying_size(2, -np.expm1(-depths)))
-    if (known := np.isfinite(log_sizes)).sum() < 2:
-        return Forming(np.full(n.size, np.nan), np.full(n.size, np.nan))
-    depths, log_sizes = depths[known], log_sizes[known]
-    curves = depths, np.gradient(depths) / np.gradient(log_sizes)
-    return Forming(*(np.interp(np.log(n), log_sizes, curve, right=np.nan) for curve in curves))
+        depths, log_sizes = _growth(study.theory, float(n.max()))
+        if depths.size > 1:
+            curves = depths, np.gradient(depths) / np.gradient(log_sizes)
+            return Forming(*(np.interp(np.log(n), log_sizes, one, right=np.nan) for one in curves))
+    return Forming(np.full(n.size, np.nan), np.full(n.size, np.nan))
+
+
+@lru_cache(maxsize=16)  # every fit over N asks, and the scrambler's front takes a while to solve
+def _growth(theory: Solution[Any], n: float) -> tuple[Array, Array]:
+    """A grid of u, and ln s_ξ on it until past that N. M_3/M_2 stands in for an unknown s_ξ."""
+    depths = np.linspace(0, np.log(n) + 1, 200)
+    log_sizes = theory.front(depths)[0]
+    if np.isnan(log_sizes).any():
+        with np.errstate(over="ignore", invalid="ignore"):  # far past N, the moments overflow
+            log_sizes = np.log(theory.carrying_size(2, -np.expm1(-depths)))
+    known = np.isfinite(log_sizes)
+    return depths[known], log_sizes[known]

@@ -28,8 +28,8 @@ class Grouped(NamedTuple):
     is_pooled: bool  # so that unit i is row i along the dimension `block`
 
     @property
-    def count(self) -> int:
-        """The number of units."""
+    def samples(self) -> int:
+        """The number of units, which are the independent samples."""
         return int(self.units.max(initial=-1)) + 1
 
     @property
@@ -39,10 +39,10 @@ class Grouped(NamedTuple):
 
     def subsets(self) -> Iterator[xr.Dataset]:
         """The Dataset without each group in turn."""
-        for group in range(min(GROUPS, self.count)):
+        for group in range(min(GROUPS, self.samples)):
             rows = {"replica": self.units % GROUPS != group}
             if self.is_pooled:
-                rows["block"] = np.arange(self.count) % GROUPS != group
+                rows["block"] = np.arange(self.samples) % GROUPS != group
             yield self.dataset.isel(rows)
 
 
@@ -67,10 +67,10 @@ def grouped_by_size(data: Any, study: Study | None) -> dict[Any, Grouped]:
             parts[n].append(_part(dataset, _finished(dataset)))
         found = {n: _joined(own, "exact") for n, own in parts.items()}
     for n, one in found.items():
-        if one.count < 2:
+        if one.samples < 2:
             units = "blocks of pooled counts" if one.is_pooled else "finished replicas"
             where = "the data have" if n is None else f"N = {n} has"
-            raise InputError(f"An error needs at least 2 {units}, and {where} {one.count}.")
+            raise InputError(f"An error needs at least 2 {units}, and {where} {one.samples}.")
     return found
 
 
@@ -170,6 +170,6 @@ def _joined(parts: list[Grouped], join: Any) -> Grouped:
         except ValueError as error:
             raise InputError(f"These Datasets cannot be joined along replica: {error}") from None
         dataset = xr.merge(pieces, compat="override", join=join, combine_attrs="override")
-    starts = np.cumsum([0, *(part.count for part in parts)])
+    starts = np.cumsum([0, *(part.samples for part in parts)])
     units = np.concatenate([part.units + starts[place] for place, part in enumerate(parts)])
     return Grouped(dataset.compute(), units, first.is_pooled and "block" in dataset.dims)

@@ -48,9 +48,9 @@ def jackknife(data: Data, statistic: Callable[[Any], Any]) -> xr.Dataset:
     value, found = resampled(sizes, statistic)
     notes = list(study.notes) if study else []
     for n, one in sizes.items():
-        if one.count < LEAST_REPLICAS:
+        if one.samples < LEAST_REPLICAS:
             notes.append(
-                f"{'The data have' if n is None else f'N = {n} has'} only {one.count} "
+                f"{'The data have' if n is None else f'N = {n} has'} only {one.samples} "
                 f"{'blocks' if one.is_pooled else 'replicas'}, so the error is itself uncertain."
             )
     return xr.Dataset(

@@ -1,6 +1,6 @@
 """The equation y = N^−amplitude F((p − p_c) N^θ) as a collapse: its window, search and checks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise, product
 
@@ -48,7 +48,7 @@ class ScalingForm:
     def __init__(self, curves: list[Curve], held: dict[str, float], window: Window | None) -> None:
         """`held` has the values of those parameters that are not to be fitted."""
         require_several(curves)
-        if min(curve.count for curve in curves) < LEAST_TO_FIT:
+        if min(curve.samples for curve in curves) < LEAST_TO_FIT:
             raise UnfittableError(f"an error needs {LEAST_TO_FIT} replicas or blocks. Run more.")
         self._curves, self._held = curves, held
         self.free = [name for name in ROWS if name not in held]
@@ -150,7 +150,11 @@ class ScalingForm:
         falling = 0.0
         if sizes.size > 1 and min(peaks) > 0:
             falling = np.log(peaks[0] / peaks[-1]) / np.log(sizes[-1] / sizes[0])
-        scans = {"p_c": np.linspace(-1, 1, 9), "theta": _THETAS, "amplitude": (0.0, falling)}
+        scans: dict[str, Iterable[float]] = {
+            "p_c": np.linspace(-1, 1, 9),
+            "theta": _THETAS,
+            "amplitude": (0.0, falling),
+        }
         starts = list(product(*(scans[name] for name in self.free)))
         return np.reshape(starts, (len(starts), len(self.free)))
 

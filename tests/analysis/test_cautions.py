@@ -51,6 +51,7 @@ def test_the_product_rules_threshold_is_cautioned_with_many_replicas():
     assert "possible-bias" in analysis.fit_exponent(runs, "p_c").caution.item()
 
 
+@pytest.mark.slow
 def test_the_random_graphs_largest_cluster_is_cautioned_at_small_n():
     job = {"model": "erdos-renyi", "from_jump": 0, "record": "largest,jump"}
     runs = [simulate(n, 600, 77, **job) for n in (1024, 2048, 4096, 16384)]

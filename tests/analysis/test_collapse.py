@@ -104,7 +104,7 @@ def test_data_that_give_no_collapse_say_why(curves):
         (curves[:1], {}, "single N"),
         (same, {}, "agree within their errors"),
         (curves, {"window": (0.1, 0.2)}, "no rescaling"),
-        ([curve._replace(count=3) for curve in curves], {}, "needs 4 replicas"),
+        ([curve._replace(samples=3) for curve in curves], {}, "needs 4 replicas"),
     ]:
         fit = collapse_of(data, **options).fits["theta"]
         assert np.isnan(fit["value"])
