@@ -22,6 +22,8 @@ JOBS = {
     "by time": {"p": None, "t": "0.5,9"},
     "jump": {"record": "+jump,second,firings", "precision": "single"},
     "from the jump": {"p": None, "from_jump": "-0.1,0"},
+    "power": {"model": "power"},
+    "synchrony": {"p": None, "t": "0.5,9", "record": "+synchrony"},
 }
 
 
@@ -44,6 +46,8 @@ def _python():
 
 def _parameters(function):
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        if parameter.kind == parameter.VAR_KEYWORD:  # no program can lean on its name or place
+            continue
         yield parameter.name
         if parameter.kind != parameter.KEYWORD_ONLY:
             yield f"{parameter.name} at {place}"
@@ -86,6 +90,8 @@ def _columns(text):
 
 
 def _results(folder):
+    for model in "scrambler", "additive":
+        yield f"{model}: history", _variables(gpusync.history(12, seed=1, model=model))
     for job, options in JOBS.items():
         store = Path(folder, f"{job}.zarr")
         small = {"replicas": 8, "p": "0.4,1", "seed": 1, "backend": "cpu", "progress": False}
@@ -96,7 +102,7 @@ def _results(folder):
         yield f"{job}: summarize", _variables(analysis.summarize(ensemble))
         fits = analysis.exponents(ensemble)
         yield f"{job}: exponents", _variables(fits) + list(fits["exponent"].values)
-        if "t" in ensemble[12] and "offset" not in ensemble[12].dims:
+        if {"t", "synchrony"} & set(ensemble[12]) and "offset" not in ensemble[12].dims:
             yield f"{job}: synchrony_time", _variables(analysis.synchrony_time(ensemble))
         if "jump" in ensemble[12]:
             yield f"{job}: largest_jump", _variables(analysis.largest_jump(ensemble))
