@@ -114,7 +114,7 @@ def _part(
     blocks: np.ndarray | None = None,
     keys: np.ndarray | None = None,
 ) -> Grouped:
-    """Those rows of a Dataset, as far as they lie in those blocks. Repeats share a key."""
+    """Select rows of a Dataset, as far as they lie in those blocks. Repeats share a key."""
     if not ("block" in dataset.dims and dataset.attrs.get("pool")):
         units = np.arange(rows.sum()) if keys is None else pd.factorize(keys)[0]
         return Grouped(dataset.isel(replica=rows), units, False)

@@ -62,7 +62,7 @@ def free_disk(path: Path) -> int:
 
 
 def nearest_existing(path: Path) -> Path:
-    """That path, or the first folder above it that exists."""
+    """The given path if it exists, or else the first folder above it that does."""
     return next(folder for folder in (path, *path.absolute().parents) if folder.exists())
 
 

@@ -18,7 +18,7 @@ HOMOGENEITIES = 0.5, 0.75, 1.0, 1.25, 1.5, 2.0  # those that are simulated
 
 
 def of_the_rate_equation() -> Iterator[Row]:
-    """No giant appears before p = 1 at λ = 1, and one does above it."""
+    """Test by the theory that no giant appears before p = 1 at λ = 1, and that one does above."""
     marginal = size_grid.solve(0.5, 0.5)
     end = marginal.end
     yield Row(

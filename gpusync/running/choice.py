@@ -97,7 +97,7 @@ def _gpu_crew(
 
 
 def _why_cpu_is_faster(crew: Crew, parts: list[range], threads: int) -> str | None:
-    """None unless the CPU would be clearly faster than that crew of GPUs."""
+    """Say why the CPU would be clearly faster than that crew of GPUs, or None if it would not."""
     each, replicas = cost.seconds(crew.settings, crew.n), ranges.count(parts)
     if each < _SHORT_REPLICA_SECONDS and each * replicas < _SHORT_N_SECONDS:
         return None

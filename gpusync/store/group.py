@@ -84,7 +84,7 @@ class Group:
 
     def checked(self) -> "Group":
         """Return the group, or raise the first fault of its structure."""
-        for damage in self.structure_faults():
+        if (damage := next(self.structure_faults(), None)) is not None:
             raise damage
         return self
 

@@ -149,7 +149,7 @@ def _planned_by(run: dict[str, Any], n: int) -> list[range]:
 
 
 def users_own(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Those attributes of a root that are not gpusync's."""
+    """The attributes that a user has added to a root, beside gpusync's own."""
     return {name: value for name, value in attributes.items() if name not in _OUR_ATTRIBUTES}
 
 

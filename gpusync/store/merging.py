@@ -172,7 +172,8 @@ def _sums(piece: _Piece) -> np.ndarray:
 
 
 def _require_sound(source: Group, broken: verification.Broken) -> None:
-    for fault in verification.of_laws(source, broken):
+    """Refuse to copy from a group whose data break one of the models' laws."""
+    if (fault := next(iter(verification.of_laws(source, broken)), None)) is not None:
         raise StoreError(
             f"{str(source.location)!r} is damaged: {fault.description}. "
             f"{how_to_repair(source.location, 'mend it')} Then merge again."

@@ -25,7 +25,7 @@ _SCATTERS = 3  # this many standard deviations from the end of a period, few rep
 
 
 class Theory(Solution[Peskin]):
-    """In the formulas, ρ = e^(γt) is the density of the voltages that have not yet fired."""
+    """The theory of Peskin's oscillators. ρ = e^(γt) is the density of the unfired voltages."""
 
     def clusters_at(self, time: Array) -> Array:
         first_end = end_of_first_period(self.model)
