@@ -208,10 +208,11 @@ def inspect(path: Path) -> manifest.Manifest | None:
 
 def is_vacant(path: Path) -> bool:
     """Whether a folder is empty, but for what a run leaves that is killed before it commits."""
-    return path.is_dir() and all(
-        entry.name == LOCK_FILE or durable.PARTIAL_FILE.fullmatch(entry.name)
-        for entry in path.iterdir()
-    )
+    try:
+        names = [entry.name for entry in path.iterdir()]
+    except OSError:  # it is no folder or cannot be read, which whoever opens it will report
+        return False
+    return all(name == LOCK_FILE or durable.PARTIAL_FILE.fullmatch(name) for name in names)
 
 
 @contextlib.contextmanager

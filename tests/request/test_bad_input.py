@@ -134,8 +134,10 @@ def test_an_out_that_cannot_be_written(cli, tmp_path, monkeypatch):
         assert result.status == 2
         assert cause in result.stderr
 
-    for command in "info", "analyze", "verify":
+    for command in "info", "analyze", "plot", "verify":
         assert cli(command, tmp_path / ("x" * 300)).status == 2
+    assert cli("merge", tmp_path / ("x" * 300), "--out", tmp_path / "whole").status == 2
+    assert cli("ensemble", "--out", tmp_path / ("x" * 300), "--dry-run").status == 2
 
     def denied(*arguments):  # permission bits would not stop a test that runs as root
         raise PermissionError(13, "Permission denied")
