@@ -1,6 +1,5 @@
 """The history of one replica: every merge and firing, simulated again from its seed on the CPU."""
 
-import importlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gpusync.engines import machine, records
-from gpusync.engines.cpu.engine import STEPS_PER_CALL, require_compiler
+from gpusync.engines.cpu.engine import STEPS_PER_CALL, kernel_module, require_compiler
 from gpusync.engines.cpu.state import make_cursor
 from gpusync.engines.kernel_arguments import History, make_job, make_output
 from gpusync.errors import InputError
@@ -73,7 +72,7 @@ def _follow_rule(settings: Settings, n: int, replicas: range) -> records.Records
     """Run the ensemble's own kernel of a model without a clock, and keep the sizes it merges."""
     (merges,) = settings.merges(n)
     _require_memory(settings, n, 2 * merges)
-    kernel = _module(settings.kernels.cpu.name)
+    kernel = kernel_module(settings.kernels.cpu.name)
     job, out = make_job(settings, n, replicas), make_output(records.zeroed(settings, n, replicas))
     state, cursor = kernel.make_state(n, merges), make_cursor()
     while cursor["row"] == 0:
@@ -83,7 +82,7 @@ def _follow_rule(settings: Settings, n: int, replicas: range) -> records.Records
 
 def _follow_firings(settings: Settings, n: int, replicas: range) -> records.Records:
     """Run the plain loop of the lazy method. How many firings it will make is only estimated."""
-    plain = _module(str(settings.kernels.cpu.plain))
+    plain = kernel_module(str(settings.kernels.cpu.plain))
     (merges,) = settings.merges(n)
     room = int(1.05 * settings.model.firings_by(n, merges)) + 2 * _SPARE_FIRINGS
     _require_memory(settings, n, 3 * (merges + room))
@@ -103,11 +102,6 @@ def _follow_firings(settings: Settings, n: int, replicas: range) -> records.Reco
     for name in of_firings:
         arrays[name].resize(state.scalars["firings"], refcheck=False)
     return arrays
-
-
-def _module(kernel: str) -> Any:
-    """The module of a CPU kernel. It is imported late, since a reader of stores needs no numba."""
-    return importlib.import_module(f"gpusync.engines.cpu.{kernel}")
 
 
 def _require_memory(settings: Settings, n: int, entries: int) -> None:

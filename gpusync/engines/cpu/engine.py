@@ -4,6 +4,7 @@ import importlib
 import platform
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,11 @@ LANES = {"double": 8, "single": 16}
 _REALS = {"double": np.float64, "single": np.float32}
 _FEWEST_IN_LANES = 4  # with fewer, running them one by one is faster than leaving lanes idle
 _SMALL_N = 2**16  # below this, not by enough to be worth compiling a second kernel
+
+
+def kernel_module(name: str) -> Any:
+    """The module of a CPU kernel. It is imported late, since a reader of stores needs no numba."""
+    return importlib.import_module(f"gpusync.engines.cpu.{name}")
 
 
 def require_compiler() -> None:
@@ -71,7 +77,7 @@ class CpuEngine:
     def _one_pass(
         self, settings: Settings, n: int, replicas: range, tick: Tick, known: records.Records
     ) -> Fetch:
-        kernel = importlib.import_module(f"gpusync.engines.cpu.{settings.kernels.cpu.name}")
+        kernel = kernel_module(settings.kernels.cpu.name)
         job = make_job(settings, n, replicas)
         out = make_output(records.zeroed(settings, n, replicas) | known)
         lanes = _width_for(settings, n, len(replicas)), _REALS[settings.precision]
